@@ -1,0 +1,90 @@
+"""What every command prints, and the options that commands share."""
+
+from __future__ import annotations
+
+import math
+import sys
+import unicodedata
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ampgrid.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+OutOption = Annotated[
+    Path | None,
+    typer.Option("--out", help="Write the table here instead of to standard output."),
+]
+
+
+def say(text: str) -> None:
+    """Print a message on standard error, as plain text."""
+    typer.echo(text, err=True)
+
+
+def emit(frame: pd.DataFrame, out: Path | None) -> None:
+    """Write a table as CSV, to `out` or else to standard output."""
+    from ampgrid.tables import write_table
+
+    write_table(frame, sys.stdout if out is None else out)
+
+
+def numbers(text: str, option: str, count: int | None = None) -> list[float]:
+    """Parse the comma-separated numbers of an option, `count` of them if given."""
+    try:
+        values = [float(v) for v in unicodedata.normalize("NFKC", text).split(",")]
+    except ValueError:
+        values = [math.nan]
+    if not all(map(math.isfinite, values)) or count not in (None, len(values)):
+        raise InputError(
+            f"{option} cannot take {text!r}",
+            mend=f"give {count or 'one or more'} numbers, with commas between them",
+        )
+    return values
+
+
+@contextmanager
+def progress() -> Iterator[Callable[[str, int, int], None]]:
+    """Show a bar for each stage reported as ``(stage, done, total)``.
+
+    Where standard error is not a terminal, each bar is printed once, at the end.
+    """
+    from rich.console import Console
+    from rich.progress import (
+        BarColumn,
+        Progress,
+        TaskID,
+        TaskProgressColumn,
+        TextColumn,
+        TimeElapsedColumn,
+    )
+
+    bars = Progress(
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeElapsedColumn(),
+        console=Console(stderr=True),
+        redirect_stdout=False,
+        refresh_per_second=4,
+    )
+    tasks: dict[str, TaskID] = {}
+
+    def report(stage: str, done: int, total: int) -> None:
+        if not tasks:
+            bars.start()
+        if stage not in tasks:
+            tasks[stage] = bars.add_task(stage)
+        bars.update(tasks[stage], completed=done, total=total)
+
+    try:
+        yield report
+    finally:
+        if tasks:
+            bars.stop()

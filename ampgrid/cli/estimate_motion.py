@@ -1,0 +1,5 @@
+"""Estimates from peak motions and intensities."""
+
+import typer
+
+app = typer.Typer()

@@ -1,0 +1,5 @@
+"""Estimates from Fourier spectra."""
+
+import typer
+
+app = typer.Typer()

@@ -1,0 +1,45 @@
+"""Printing and saving the result of any ``ampgrid estimate`` method."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ampgrid.cli.console import emit, say
+
+if TYPE_CHECKING:
+    from ampgrid.estimate.selection import Estimate
+
+DetailsOption = Annotated[
+    Path | None,
+    typer.Option(
+        "--details",
+        metavar="DIR",
+        file_okay=False,
+        help="Folder for the method's further tables and the count of removed records.",
+    ),
+]
+
+
+def deliver(estimate: Estimate, out: Path | None, details: Path | None) -> None:
+    """Say what was removed and found, then write the station table and the details."""
+    import pandas as pd
+
+    from ampgrid.tables import write_table
+
+    say(f"Used {estimate.n_used:,} of {estimate.n_read:,} records. Removed:")
+    for rule, count in estimate.removed.items():
+        say(f"{count:>10,}  {rule}")
+    if estimate.reference:
+        say(f"Values are relative to {estimate.reference}.")
+    for note in estimate.notes:
+        say(note)
+    if details is not None:
+        removed = pd.DataFrame(list(estimate.removed.items()), columns=["rule", "n_records"])
+        for name, table in {**estimate.tables, "removed": removed}.items():
+            write_table(table, details / f"{name}.csv")
+    elif estimate.tables:
+        say(f"Add --details DIR to save further tables: {', '.join(estimate.tables)}.")
+    emit(estimate.table, out)

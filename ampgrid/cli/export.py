@@ -1,0 +1,5 @@
+"""Commands that write hazard engines' inputs."""
+
+import typer
+
+app = typer.Typer()

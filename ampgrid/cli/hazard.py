@@ -1,0 +1,5 @@
+"""The scenario command."""
+
+import typer
+
+app = typer.Typer()

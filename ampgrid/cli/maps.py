@@ -1,0 +1,5 @@
+"""Commands that read a project file or a profile."""
+
+import typer
+
+app = typer.Typer()

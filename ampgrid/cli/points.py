@@ -1,0 +1,5 @@
+"""The command that grids station values."""
+
+import typer
+
+app = typer.Typer()

@@ -1,0 +1,5 @@
+"""Commands that read waveforms."""
+
+import typer
+
+app = typer.Typer()

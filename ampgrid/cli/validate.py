@@ -1,0 +1,5 @@
+"""The command that scores methods at held-out stations."""
+
+import typer
+
+app = typer.Typer()

@@ -1,0 +1,96 @@
+"""What ampgrid raises, and how it warns."""
+
+import importlib
+import os
+import warnings
+from types import ModuleType
+
+
+class AmpgridError(Exception):
+    """Base of every error that ampgrid raises on purpose."""
+
+
+class InputError(AmpgridError, ValueError):
+    """An input is ambiguous or impossible.
+
+    Parameters
+    ----------
+    problem
+        What is wrong.
+    mend
+        What the user can do about it.
+    file, line, column, value
+        Where it is, as far as that is known. Lines count from 1.
+    """
+
+    def __init__(
+        self,
+        problem: str,
+        *,
+        mend: str | None = None,
+        file: str | os.PathLike[str] | None = None,
+        line: int | None = None,
+        column: str | None = None,
+        value: object = None,
+    ) -> None:
+        super().__init__(problem)
+        self.problem = problem
+        self.mend = mend
+        self.file = file
+        self.line = line
+        self.column = column
+        self.value = value
+
+    def __str__(self) -> str:
+        place = []
+        if self.file is not None:
+            place.append(os.fspath(self.file))
+        if self.line is not None:
+            place.append(f"line {self.line}")
+        if self.column is not None:
+            place.append(f"column {self.column}")
+        if self.value is not None:
+            place.append(f"value {_shown(self.value)}")
+        message = self.problem.rstrip(".") + "."
+        if place:
+            message = f"{', '.join(place)}: {message}"
+        if self.mend:
+            message += f" {self.mend[0].upper()}{self.mend[1:].rstrip('.')}"
+            message += "" if self.mend.endswith("?") else "."
+        return message
+
+
+class MissingDependencyError(AmpgridError, ImportError):
+    """An optional library is needed and absent. The message says how to install it."""
+
+
+class OutputError(AmpgridError):
+    """A result could not be written. What was there before is intact."""
+
+
+class AmpgridWarning(UserWarning):
+    """Something was dropped, held at a limit or assumed, and the run went on."""
+
+
+def warn(message: str) -> None:
+    """Tell the caller of something that must not pass in silence."""
+    warnings.warn(message, AmpgridWarning, stacklevel=2)
+
+
+def require(module: str, *, extra: str) -> ModuleType:
+    """Import an optional library, or say which extra of ampgrid holds it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise MissingDependencyError(
+            f"This needs {module}, which did not import ({error}). Install ampgrid's "
+            f'"{extra}" extra: in its source folder, pip install ".[{extra}]".'
+        ) from error
+
+
+def _shown(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    if isinstance(value, str):
+        return repr(value if len(value) <= 60 else value[:57] + "...")
+    return str(value)

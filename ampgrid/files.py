@@ -1,0 +1,57 @@
+"""Writing one file whole or not at all, and fingerprinting files."""
+
+import hashlib
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from ampgrid.arrays import StrPath
+from ampgrid.errors import OutputError
+
+FORMAT_VERSION = 1
+"""Version of the project file and of all that ampgrid writes."""
+
+
+@contextmanager
+def atomic(path: StrPath) -> Iterator[Path]:
+    """Give a hidden path to write to, which becomes `path` if the block succeeds.
+
+    The hidden path keeps the suffix, for writers that choose their format by it.
+    """
+    target = Path(path)
+    temporary = target.parent / f".partial-{secrets.token_hex(6)}{target.suffix}"
+    try:
+        with writing(target):
+            target.parent.mkdir(parents=True, exist_ok=True)
+            yield temporary
+            flush(temporary)
+            temporary.replace(target)
+    finally:
+        with suppress(OSError):
+            temporary.unlink()
+
+
+@contextmanager
+def writing(path: StrPath) -> Iterator[None]:
+    """Turn the system's errors into an `OutputError` that names `path`."""
+    try:
+        yield
+    except OSError as error:
+        raise OutputError(
+            f"Could not write {os.fspath(path)}: {error.strerror or error}. "
+            "Check that the disk has room and that you may write there."
+        ) from error
+
+
+def flush(path: Path) -> None:
+    """Put a file's bytes on the disk, so that a power cut cannot empty it later."""
+    with path.open("rb+") as stream:
+        os.fsync(stream.fileno())
+
+
+def sha256(path: StrPath) -> str:
+    """Return the SHA-256 of a file, in hexadecimal."""
+    with Path(path).open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()

@@ -1,0 +1,69 @@
+"""What every section of the project file has in common."""
+
+import difflib
+import unicodedata
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    ValidationInfo,
+    model_validator,
+)
+from pydantic_core import PydanticCustomError
+
+
+class Section(BaseModel):
+    """A table of the project file: frozen, and strict about its keys."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, data: Any) -> Any:
+        known = list(cls.model_fields)
+        for key in data if isinstance(data, dict) else ():
+            if key not in known:
+                plain = unicodedata.normalize("NFKC", str(key)).lower()
+                nearest = difflib.get_close_matches(plain, known, n=1, cutoff=0.5)
+                hint = (
+                    f'Did you mean "{nearest[0]}"?'
+                    if nearest
+                    else f"The keys here are {', '.join(known)}"
+                )
+                raise PydanticCustomError(
+                    "unknown_key", "unknown key", {"key": str(key), "mend": hint}
+                )
+        return data
+
+
+def resolve(path: str | Path, info: ValidationInfo) -> Path:
+    """Place a path or glob relative to the project file, whatever wrote its slashes."""
+    folder: Path = (info.context or {}).get("folder", Path())
+    if isinstance(path, str):
+        path = Path(path.replace("\\", "/"))
+    try:
+        return folder / path.expanduser()
+    except RuntimeError:  # A name that only begins with a tilde.
+        return folder / path
+
+
+def _existing(path: object, info: ValidationInfo) -> Path:
+    if not isinstance(path, str | Path) or not str(path):
+        raise ValueError("this should be a file's path, in quotes")
+    found = resolve(path, info)
+    try:
+        exists = found.exists()
+    except OSError:
+        exists = False
+    if not exists:
+        raise ValueError(
+            f"there is no file {found}. Paths are relative to the project file"
+        )
+    return found
+
+
+InputPath = Annotated[Path, BeforeValidator(_existing)]
+"""A path in the project file, relative to it, that must exist."""
