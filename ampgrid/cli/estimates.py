@@ -37,7 +37,9 @@ def deliver(estimate: Estimate, out: Path | None, details: Path | None) -> None:
     for note in estimate.notes:
         say(note)
     if details is not None:
-        removed = pd.DataFrame(list(estimate.removed.items()), columns=["rule", "n_records"])
+        removed = pd.DataFrame(
+            list(estimate.removed.items()), columns=["rule", "n_records"]
+        )
         for name, table in {**estimate.tables, "removed": removed}.items():
             write_table(table, details / f"{name}.csv")
     elif estimate.tables:
