@@ -1,0 +1,235 @@
+"""Vertical SH waves through one column (Kramer 1996, section 7.2).
+
+With A and B the up- and down-going amplitudes at the top of a layer, both 1 at the
+surface, those at the top of the next are
+
+    A' = A + k (A - B E),    B' = B E - k (A - B E),
+
+times exp(i w h / v). Here v = Vs sqrt(1 + i / Q) is the complex velocity,
+E = exp(-2 i w h / v) the round trip, and k half of the impedance ratio less one. The
+common factor is kept aside as a sum of exponents, so damping cannot overflow A or B.
+The transfer function is 1 / A at the half-space.
+
+Frequency enters Q only through g = 1 / clip(f, 0.5, 5). A column is therefore tabulated
+once, each layer as four quadratics in g squared, and a frequency costs no square root.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ampgrid.arrays import Floats32
+from ampgrid.jit import kernel
+from ampgrid.response.elementary import exp2, polar
+from ampgrid.response.lanes import (
+    WIDTH,
+    Lanes,
+    at_least,
+    at_most,
+    largest,
+    load,
+    spread,
+    sqrt,
+    store,
+    total,
+)
+
+Q_CORNERS_HZ = (0.5, 5.0)
+"""Q grows in proportion to frequency between these, and is constant outside."""
+
+FLOOR = 1e-15
+"""The least amplification reported. Its inverse square still fits a float32."""
+
+# The quadratics pass through both corners, so they are exact wherever Q is constant.
+_G_HIGH, _G_BETWEEN, _G_LOW = 1 / Q_CORNERS_HZ[1], 1.2, 1 / Q_CORNERS_HZ[0]
+
+# Under this Q0 a quadratic errs by over 2e-4, and the square roots are taken after all.
+_LEAST_TABULATED_Q0 = 4.99
+
+# Rows of a column's table, which has an entry for each layer of non-zero thickness.
+TIME_S, IMPEDANCE, _INVERSE_Q0 = 0, 1, 2
+_TURNS, _DECAY, _CONTRAST_RE, _CONTRAST_IM = 3, 6, 9, 12  # three coefficients each
+_ROWS = 15
+
+Stack = tuple[Floats32, Floats32, Floats32, Floats32]
+"""Thickness, Vs, density and Q0 of many columns, each of shape (columns, layers)."""
+
+Terms = tuple[Lanes, Lanes, Lanes, Lanes]
+
+
+class Column(NamedTuple):
+    """What is known of a tabulated column as a whole."""
+
+    layers: int
+    """How many lie above the half-space."""
+    time_s: float
+    """Vertical travel time through them."""
+    decay: tuple[float, float, float]
+    """The sum of their decay quadratics."""
+    tabulated: bool
+    """Whether the quadratics are accurate enough to use."""
+
+
+def new_table(stack: Stack) -> Floats32:
+    """Make room for any one column of the stack."""
+    return np.empty((_ROWS, (stack[0].shape[1] // WIDTH + 2) * WIDTH), np.float32)
+
+
+@kernel(forceinline=True)
+def _slowness(inverse_q: Lanes) -> tuple[Lanes, Lanes]:
+    """Find a and b such that 1 / sqrt(1 + i / Q) = a - i b / Q."""
+    modulus = sqrt(1.0 + inverse_q * inverse_q)
+    square = 0.5 + 0.5 * modulus
+    scale = 1.0 / (sqrt(square) * modulus)
+    return square * scale, 0.5 * scale
+
+
+@kernel
+def _exact_terms(
+    time_s: Lanes, ratio: Lanes, inverse_q0: Lanes, inverse_q0_below: Lanes, g: Lanes
+) -> Terms:
+    """Find a layer's terms, scaled so that each is an even function of g.
+
+    They are the round trip's turns over f, log2 of its modulus over f g, the real part
+    of k, and its imaginary part over g. `ratio` is the elastic impedance ratio.
+    """
+    a, b = _slowness(inverse_q0 * g)
+    a_below, b_below = _slowness(inverse_q0_below * g)
+    b, b_below = b * inverse_q0, b_below * inverse_q0_below
+    scale = 0.5 * ratio / (a * a + b * b * (g * g))
+    return (
+        -2.0 * time_s * a,
+        (-4 * math.pi / math.log(2)) * time_s * b,
+        scale * (a * a_below + b * b_below * (g * g)) - 0.5,
+        scale * (b * a_below - a * b_below),
+    )
+
+
+@kernel(forceinline=True)
+def _fit(
+    table: Floats32, row: int, start: int, high: Lanes, between: Lanes, low: Lanes
+) -> None:
+    """Store the quadratic in g**2 - _G_HIGH**2 that takes three given values."""
+    near, far = _G_BETWEEN**2 - _G_HIGH**2, _G_LOW**2 - _G_HIGH**2
+    slope = (between - high) * (1 / near)
+    curvature = ((low - high) * (1 / far) - slope) * (1 / (far - near))
+    store(table, row, start, high)
+    store(table, row + 1, start, slope - curvature * near)
+    store(table, row + 2, start, curvature)
+
+
+@kernel(forceinline=True)
+def _quadratic(table: Floats32, row: int, layer: int, u: Lanes) -> Lanes:
+    value: Lanes = (u * table[row + 2, layer] + table[row + 1, layer]) * u
+    return value + table[row, layer]
+
+
+@kernel
+def gather(stack: Stack, which: int, table: Floats32) -> int:
+    """Copy a column's layers of non-zero thickness to the table, and count them."""
+    thickness_m, vs_m_s, density_kg_m3, q0 = stack
+    last = thickness_m.shape[1] - 1
+    layers = 0
+    for layer in range(last):
+        table[TIME_S, layers] = thickness_m[which, layer] / vs_m_s[which, layer]
+        table[IMPEDANCE, layers] = density_kg_m3[which, layer] * vs_m_s[which, layer]
+        table[_INVERSE_Q0, layers] = np.float32(1) / q0[which, layer]
+        layers += thickness_m[which, layer] > 0
+    # The half-space fills the spare lanes as well, where it takes no time to cross.
+    store(table, TIME_S, layers, spread(0.0))
+    impedance = density_kg_m3[which, last] * vs_m_s[which, last]
+    store(table, IMPEDANCE, layers, spread(impedance))
+    store(table, _INVERSE_Q0, layers, spread(1 / q0[which, last]))
+    return layers
+
+
+@kernel
+def tabulate(stack: Stack, which: int, table: Floats32) -> Column:
+    """Fill the table for one column of the stack."""
+    layers = gather(stack, which, table)
+    time_s = constant = linear = square = lossiest = spread(0.0)
+    for start in range(0, layers, WIDTH):
+        time = load(table, TIME_S, start)
+        ratio = load(table, IMPEDANCE, start) / load(table, IMPEDANCE, start + 1)
+        own, below = (
+            load(table, _INVERSE_Q0, start),
+            load(table, _INVERSE_Q0, start + 1),
+        )
+        high = _exact_terms(time, ratio, own, below, spread(_G_HIGH))
+        between = _exact_terms(time, ratio, own, below, spread(_G_BETWEEN))
+        low = _exact_terms(time, ratio, own, below, spread(_G_LOW))
+        for term in range(4):
+            _fit(table, _TURNS + 3 * term, start, high[term], between[term], low[term])
+        time_s = time_s + time
+        constant = constant + load(table, _DECAY, start)
+        linear = linear + load(table, _DECAY + 1, start)
+        square = square + load(table, _DECAY + 2, start)
+        lossiest = at_least(lossiest, at_least(own, below))
+    decay = (total(constant), total(linear), total(square))
+    tabulated = largest(lossiest) * _LEAST_TABULATED_Q0 <= 1
+    return Column(layers, total(time_s), decay, tabulated)
+
+
+@kernel(forceinline=True)
+def _cross(waves: Terms, terms: Terms, frequency_hz: Lanes, g: Lanes) -> Terms:
+    """Carry the real and imaginary parts of A and B through one layer."""
+    up_re, up_im, down_re, down_im = waves
+    turns, decay, k_re, k_im = terms
+    k_im = k_im * g
+    trip_re, trip_im = polar(exp2(decay * (frequency_hz * g)), turns * frequency_hz)
+    back_re = down_re * trip_re - down_im * trip_im
+    back_im = down_re * trip_im + down_im * trip_re
+    gap_re, gap_im = up_re - back_re, up_im - back_im
+    step_re = k_re * gap_re - k_im * gap_im
+    step_im = k_re * gap_im + k_im * gap_re
+    return up_re + step_re, up_im + step_im, back_re - step_re, back_im - step_im
+
+
+@kernel
+def inverse_transfer(
+    table: Floats32, column: Column, frequency_hz: Lanes
+) -> tuple[Lanes, Lanes]:
+    """Compute outcrop motion over surface motion, as real and imaginary parts.
+
+    The modulus is exact. The phase is that of a sum of waves with delays between plus
+    and minus the travel time, so the result is as smooth in frequency as it can be.
+    """
+    g = 1.0 / at_most(at_least(frequency_hz, Q_CORNERS_HZ[0]), Q_CORNERS_HZ[1])
+    waves = (spread(1.0), spread(0.0), spread(1.0), spread(0.0))
+    if column.tabulated:
+        u = g * g - _G_HIGH**2
+        for layer in range(column.layers):
+            terms = (
+                _quadratic(table, _TURNS, layer, u),
+                _quadratic(table, _DECAY, layer, u),
+                _quadratic(table, _CONTRAST_RE, layer, u),
+                _quadratic(table, _CONTRAST_IM, layer, u),
+            )
+            waves = _cross(waves, terms, frequency_hz, g)
+        decay = (u * column.decay[2] + column.decay[1]) * u + column.decay[0]
+    else:
+        decay = spread(0.0)
+        for layer in range(column.layers):
+            terms = _exact_terms(
+                spread(table[TIME_S, layer]),
+                spread(table[IMPEDANCE, layer] / table[IMPEDANCE, layer + 1]),
+                spread(table[_INVERSE_Q0, layer]),
+                spread(table[_INVERSE_Q0, layer + 1]),
+                g,
+            )
+            waves = _cross(waves, terms, frequency_hz, g)
+            decay = decay + terms[1]
+    growth = exp2(at_most(-0.5 * decay * (frequency_hz * g), 100.0))
+    aside_re, aside_im = polar(growth, frequency_hz * column.time_s)
+    return (
+        waves[0] * aside_re - waves[1] * aside_im,
+        waves[0] * aside_im + waves[1] * aside_re,
+    )
+
+
+@kernel(forceinline=True)
+def amplitude(inverse_re: Lanes, inverse_im: Lanes) -> Lanes:
+    """Turn the inverse of the transfer function into its modulus, FLOOR at least."""
+    square = inverse_re * inverse_re + inverse_im * inverse_im
+    return at_least(1.0 / sqrt(square), FLOOR)
