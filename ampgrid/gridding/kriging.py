@@ -1,0 +1,267 @@
+"""Kriging with a nugget, covariates and each station's own error.
+
+A value is a linear trend in the covariates, plus a spatially correlated field, plus a
+nugget; a station measures it with an error of its own. The mean is exact for any number
+of stations, and no stations-by-places matrix is formed.
+"""
+
+from dataclasses import asdict, dataclass
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+
+from ampgrid.arrays import Bools, Floats
+from ampgrid.errors import InputError
+from ampgrid.gridding.covariance import Covariance
+from ampgrid.gridding.covariance_fit import (
+    PRIOR_STATIONS,
+    Observations,
+    fit_covariance,
+)
+from ampgrid.gridding.kriging_variance import Neighbourhoods
+
+# The one dense solve holds 8 n² bytes: 1.8 GB here.
+MAX_KRIGED_STATIONS = 15_000
+
+_PLACES_AT_ONCE = 1 << 18
+# A covariate that spreads less than this among the stations is taken as constant.
+_LEAST_SPREAD = 1e-6
+
+
+@dataclass(frozen=True)
+class Covariates:
+    """How p covariates enter the trend; every attribute is (p,).
+
+    A covariate is standardised by `centre` and `scale`. Outside `low` to `high`, the
+    stations' own range, no slope has been measured, and the fitted one is not followed.
+    """
+
+    centre: Floats
+    scale: Floats
+    low: Floats
+    high: Floats
+    expected_slopes: Floats
+
+    @classmethod
+    def of(cls, covariates: Floats, expected_slopes: Floats) -> "Covariates":
+        """Describe the stations' (n, p) covariates."""
+        spread = covariates.std(axis=0)
+        # A coefficient with an expected value stays in its own units.
+        standardised = (expected_slopes == 0) & (spread > _LEAST_SPREAD)
+        return cls(
+            covariates.mean(axis=0),
+            np.where(standardised, spread, 1.0),
+            covariates.min(axis=0),
+            covariates.max(axis=0),
+            expected_slopes,
+        )
+
+    def design(self, covariates: Floats) -> Floats:
+        """Return the (m, 1 + p) terms of the trend: a constant, then each covariate."""
+        standard = (covariates - self.centre) / self.scale
+        return np.column_stack([np.ones(len(covariates)), standard])
+
+    def prior_precision(self) -> Floats:
+        """Leave the constant free, and doubt an expected slope by its own size."""
+        doubt = np.where(self.expected_slopes == 0, np.nan, self.expected_slopes)
+        return np.concatenate([[0.0], doubt**-2])
+
+
+@dataclass(frozen=True)
+class KrigedField:
+    """A fitted field. It is thread-safe, and a place's result ignores its batch."""
+
+    covariance: Covariance
+    covariates: Covariates
+    neighbourhoods: Neighbourhoods
+    weights: Floats
+    coefficients: Floats
+    coefficient_covariance: Floats
+    inflation: float
+
+    @property
+    def slopes(self) -> Floats:
+        """The (p,) change of the value for a unit of each covariate."""
+        fitted = self.coefficients[1:] / self.covariates.scale
+        return self.covariates.expected_slopes + fitted
+
+    def mean(
+        self, x_m: Floats, y_m: Floats, covariates: Floats | None = None
+    ) -> Floats:
+        """Return the (m,) best estimate at places with (m, p) covariates."""
+        given = _as_columns(covariates, len(x_m))
+        held = np.clip(given, self.covariates.low, self.covariates.high)
+        trend = (held - self.covariates.centre) * self.slopes
+        trend += (given - held) * self._slopes_beyond()
+        field = self.covariance.weighted_sum(
+            np.column_stack([x_m, y_m]), self.neighbourhoods.points_m, self.weights
+        )
+        return np.asarray(self.coefficients[0] + trend.sum(axis=1) + field)
+
+    def variance(
+        self, x_m: Floats, y_m: Floats, covariates: Floats | None = None
+    ) -> Floats:
+        """Return the (m,) variance of a place's true value about `mean`.
+
+        It holds the nugget, the uncertainty of the field and of the trend, and the
+        whole of any trend that `mean` declines to follow beyond the stations' range.
+        """
+        given = _as_columns(covariates, len(x_m))
+        result = np.empty(len(x_m))
+        for start in range(0, len(x_m), _PLACES_AT_ONCE):
+            rows = slice(start, start + _PLACES_AT_ONCE)
+            explained, seen = self.neighbourhoods.explain(
+                np.column_stack([x_m[rows], y_m[rows]])
+            )
+            unseen = self.covariates.design(given[rows]) - seen
+            of_trend = np.sum((unseen @ self.coefficient_covariance) * unseen, axis=1)
+            result[rows] = np.maximum(self.covariance.sill - explained, 0) + of_trend
+        excess = given - np.clip(given, self.covariates.low, self.covariates.high)
+        declined = np.sum(excess * (self.slopes - self._slopes_beyond()), axis=1)
+        result += self.covariance.nugget
+        return np.asarray(self.inflation * result + declined**2)
+
+    def predict(
+        self, x_m: Floats, y_m: Floats, covariates: Floats | None = None
+    ) -> tuple[Floats, Floats]:
+        """Return the (m,) mean and standard deviation at places."""
+        sigma = np.sqrt(self.variance(x_m, y_m, covariates))
+        return self.mean(x_m, y_m, covariates), sigma
+
+    def error_variance(self, sigma: Floats, n_records: Floats) -> Floats:
+        """Return the variance of the own error of further stations; NaN is unknown."""
+        stated, inverse_records = _own_errors(sigma, n_records, len(sigma))
+        return stated + self.covariance.record_variance * inverse_records
+
+    def extrapolates(self, covariates: Floats) -> Bools:
+        """Tell which of (m, p) places have a covariate beyond the stations' range."""
+        low, high = self.covariates.low, self.covariates.high
+        beyond = np.maximum(low - covariates, covariates - high) > _LEAST_SPREAD
+        return np.asarray(beyond.any(axis=1))
+
+    def describe(self) -> dict[str, float | list[float]]:
+        """Return the fitted parameters as plain numbers."""
+        return {
+            "stations": len(self.weights),
+            **asdict(self.covariance),
+            "mean": float(self.coefficients[0]),
+            "slopes": self.slopes.tolist(),
+        }
+
+    def _slopes_beyond(self) -> Floats:
+        """Beyond the stations, follow a slope only as far as it was also expected."""
+        expected = self.covariates.expected_slopes
+        return np.clip(self.slopes, np.minimum(expected, 0), np.maximum(expected, 0))
+
+
+def krige(
+    x_m: Floats,
+    y_m: Floats,
+    values: Floats,
+    *,
+    covariates: Floats | None = None,
+    expected_slopes: Floats | None = None,
+    sigma: Floats | None = None,
+    n_records: Floats | None = None,
+    covariance: Covariance | None = None,
+) -> KrigedField:
+    """Fit a field to n stations, which may be as few as one and may share a place.
+
+    Parameters
+    ----------
+    x_m, y_m
+        (n,) positions on a plane.
+    values
+        (n,) common logarithms. A station whose value is NaN is skipped.
+    covariates
+        (n, p) quantities that are also known wherever the field is wanted. Their slopes
+        are shrunk toward `expected_slopes`, by an amount that is itself fitted.
+    expected_slopes
+        (p,) the slope that each covariate has in theory; 0, the default, for none.
+    sigma
+        (n,) standard error of each value, or NaN.
+    n_records
+        (n,) how many records each value averages, or NaN. Used where `sigma` is NaN.
+    covariance
+        Taken as known if given; otherwise fitted by REML.
+    """
+    given = _as_columns(covariates, len(values))
+    stated, inverse_records = _own_errors(sigma, n_records, len(values))
+    # One fixed order makes the result the same for any order of the stations.
+    order = np.lexsort((inverse_records, stated, values, y_m, x_m))
+    order = order[np.isfinite(values[order])]
+    _check_count(len(order))
+    given = given[order]
+    expected = np.zeros(given.shape[1]) if expected_slopes is None else expected_slopes
+    terms = Covariates.of(given, expected)
+    observations = Observations(
+        points_m=np.column_stack([x_m[order], y_m[order]]).astype(np.float64),
+        values=values[order] - (given - terms.centre) @ expected,
+        design=terms.design(given),
+        prior_precision=terms.prior_precision(),
+        stated_variance=stated[order],
+        inverse_records=inverse_records[order],
+    )
+    if covariance is not None:
+        return _solve(observations, terms, covariance, inflation=1.0)
+    # An estimated variance makes the errors Student's t, whose variance is larger.
+    freedom = len(order) - 1 + PRIOR_STATIONS
+    inflation = freedom / (freedom - 2)
+    return _solve(observations, terms, fit_covariance(observations), inflation)
+
+
+def _solve(
+    data: Observations, terms: Covariates, covariance: Covariance, inflation: float
+) -> KrigedField:
+    """Find the trend by generalised least squares, and the stations' weights."""
+    error_variance = data.error_variance(covariance)
+    matrix = covariance.matrix(data.points_m, error_variance)
+    # The transpose is the same matrix in the order that LAPACK can overwrite.
+    factor = cho_factor(matrix.T, lower=True, overwrite_a=True, check_finite=False)
+    solved = cho_solve(
+        factor, np.column_stack([data.design, data.values]), check_finite=False
+    )
+    products = data.design.T @ solved
+    spread = np.linalg.inv(products[:, :-1] + np.diag(data.precision(covariance)))
+    coefficients = spread @ products[:, -1]
+    return KrigedField(
+        covariance=covariance,
+        covariates=terms,
+        neighbourhoods=Neighbourhoods(
+            covariance, data.points_m, error_variance, data.design
+        ),
+        weights=solved[:, -1] - solved[:, :-1] @ coefficients,
+        coefficients=coefficients,
+        coefficient_covariance=spread,
+        inflation=inflation,
+    )
+
+
+def _as_columns(covariates: Floats | None, count: int) -> Floats:
+    if covariates is None:
+        return np.empty((count, 0))
+    return np.asarray(covariates, dtype=np.float64)
+
+
+def _own_errors(
+    sigma: Floats | None, n_records: Floats | None, count: int
+) -> tuple[Floats, Floats]:
+    """Return each station's stated variance, or else one over its records."""
+    unknown = np.full(count, np.nan)
+    stated = unknown if sigma is None else np.square(sigma)
+    records = unknown if n_records is None else np.maximum(n_records, 1.0)
+    inverse_records = np.where(np.isnan(stated), np.nan_to_num(1 / records), 0.0)
+    return np.nan_to_num(stated), inverse_records
+
+
+def _check_count(count: int) -> None:
+    if count == 0:
+        raise InputError(
+            "no station has a value to krige",
+            mend="Give at least one station a value.",
+        )
+    if count > MAX_KRIGED_STATIONS:
+        raise InputError(
+            f"kriging takes at most {MAX_KRIGED_STATIONS:,} stations, not {count:,}",
+            mend="Map a smaller region, or use the two-step method.",
+        )
