@@ -1,0 +1,163 @@
+"""Finding a table's header row, its separator, and which field is which column."""
+
+import csv
+import difflib
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+from ampgrid.errors import InputError, warn
+from ampgrid.tables.columns import Column, header_key
+
+SPACES = " "
+"""The separator that stands for any run of white space."""
+
+_SEPARATORS = (",", "\t", ";", "|", "，", "、", SPACES)
+_LINES_SEARCHED = 200
+
+
+def split(line: str, separator: str) -> list[str]:
+    """Split one line into its fields, respecting quotes."""
+    if '"' not in line:
+        return line.split(None if separator == SPACES else separator)
+    if separator == SPACES:
+        return [field.strip('"') for field in re.findall(r'"[^"]*"|\S+', line)]
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        return [line]
+
+
+def is_comment(line: str) -> bool:
+    """Whether a line begins with ``#``, as it may inside a spreadsheet's quotes."""
+    return line.lstrip().startswith(("#", '"# '))
+
+
+@dataclass(frozen=True)
+class Header:
+    """The shape of a table.
+
+    `line` counts the lines up to and including the header, and `columns` maps a
+    field's position to its column.
+    """
+
+    line: int
+    separator: str
+    fields: list[str]
+    columns: dict[int, Column]
+
+
+@dataclass(frozen=True)
+class Schema:
+    """The columns that a reader wants, and how headers are matched to them."""
+
+    columns: Sequence[Column]
+    more: Callable[[str], Column | None] | None = None
+    rename: Mapping[str, str] | None = None
+
+    def find_header(self, text: str, file: str) -> Header:
+        """Take as the header the line that names the most columns."""
+        best, best_rank = (0, ",", [""]), (-1, False, False)
+        for number, line in enumerate(_first_lines(text), start=1):
+            bare = line.lstrip().lstrip("#")
+            bare = bare if bare != line.lstrip() else line
+            for separator in _SEPARATORS:
+                if separator != SPACES and separator not in bare:
+                    continue
+                fields = split(bare, separator)
+                named = len(self._claims(fields))
+                # Spaces also split a title that happens to mention the columns.
+                rank = (named, separator != SPACES, not is_comment(line))
+                if fields and (rank > best_rank if named else best_rank[0] < 0):
+                    best, best_rank = (number, separator, fields), rank
+        number, separator, fields = best
+        if number == 0:
+            raise InputError("this table is empty", mend=self._advice(), file=file)
+        return Header(number, separator, fields, self.match(fields, file, number))
+
+    def impose_header(self, text: str, fields: Sequence[str], file: str) -> Header:
+        """Describe a table that has no header row, and whose `fields` are known."""
+        rows = [row for row in _first_lines(text) if not is_comment(row)]
+        separator = next(
+            s
+            for s in ("\t", ";", *_SEPARATORS)
+            if s == SPACES or sum(s in row for row in rows) * 2 > sum(map(bool, rows))
+        )
+        return Header(0, separator, list(fields), self.match(fields, file, None))
+
+    def match(
+        self, fields: Sequence[str], file: str, line: int | None
+    ) -> dict[int, Column]:
+        """Map positions to columns, and refuse missing or repeated ones."""
+        claims = self._claims(fields)
+        for column in self.columns:
+            if column.required and column.name not in claims:
+                seen = ", ".join(field.strip() for field in fields[:12])
+                raise InputError(
+                    f"there is no such column among {seen[:200]!r}",
+                    mend=self._advice(),
+                    file=file,
+                    line=line,
+                    column=column.name,
+                )
+        matched = {}
+        for name, rivals in claims.items():
+            (rank, position, column), *others = sorted(rivals, key=lambda r: r[:2])
+            if others and others[0][0] == rank:
+                raise InputError(
+                    f"fields {position + 1} and {others[0][1] + 1} are both this column",
+                    mend="remove or rename one of them",
+                    file=file,
+                    line=line,
+                    column=name,
+                )
+            matched[position] = column
+        self._warn_of_near_misses(fields, matched, file)
+        return dict(sorted(matched.items()))
+
+    def _claims(
+        self, fields: Sequence[str]
+    ) -> dict[str, list[tuple[int, int, Column]]]:
+        """For each column, the (rank, position) of each field that could be it."""
+        known: dict[str, tuple[int, Column]] = {}
+        for column in self.columns:
+            for rank, alias in enumerate((column.name, *column.aliases)):
+                if rank < known.get(header_key(alias), (rank + 1,))[0]:
+                    known[header_key(alias)] = (rank, column)
+        renamed = {header_key(old): new for old, new in (self.rename or {}).items()}
+        claims: dict[str, list[tuple[int, int, Column]]] = {}
+        for position, field in enumerate(fields):
+            chosen = renamed.get(header_key(field))
+            text = chosen or field.strip()
+            rank, found = known.get(header_key(text)) or (
+                0,
+                self.more(text) if self.more and text else None,
+            )
+            if found:
+                claim = (-1 if chosen else rank, position, found)
+                claims.setdefault(found.name, []).append(claim)
+        return claims
+
+    def _warn_of_near_misses(
+        self, fields: Sequence[str], matched: Mapping[int, Column], file: str
+    ) -> None:
+        """Keep a misspelt optional column from passing as an extra one."""
+        spare = {header_key(f): f for i, f in enumerate(fields) if i not in matched}
+        present = {column.name for column in matched.values()}
+        for column in self.columns:
+            key = header_key(column.name)
+            near = difflib.get_close_matches(key, spare, n=1, cutoff=0.85)
+            if near and column.name not in present:
+                warn(
+                    f"{file}: the column {spare[near[0]].strip()!r} is not used. "
+                    f"If it is {column.name}, rename it."
+                )
+
+    def _advice(self) -> str:
+        names = [column.name for column in self.columns if column.required]
+        wanted = ",".join(names or [column.name for column in self.columns])
+        return f"it needs a header row with {wanted}, and the values in those units"
+
+
+def _first_lines(text: str) -> list[str]:
+    return [line[:20_000] for line in text[: 2**20].split("\n")[:_LINES_SEARCHED]]

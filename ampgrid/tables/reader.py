@@ -1,0 +1,223 @@
+"""From a file or a DataFrame to a checked table."""
+
+import dataclasses
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from itertools import chain
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ampgrid import limits
+from ampgrid.arrays import Ints, StrPath
+from ampgrid.errors import InputError
+from ampgrid.tables.archives import Member, only_member
+from ampgrid.tables.cells import (
+    CellError,
+    DecimalMarks,
+    parse_meshcode,
+    parse_number,
+    parse_text,
+)
+from ampgrid.tables.columns import Column
+from ampgrid.tables.header import Schema
+from ampgrid.tables.rows import Cells, cut
+from ampgrid.tables.table import Table
+from ampgrid.tables.text import text_blocks
+from ampgrid.tables.workbook import read_sheets
+
+TableSource: TypeAlias = StrPath | Member | pd.DataFrame
+
+
+def read_table(
+    source: TableSource,
+    columns: Sequence[Column],
+    *,
+    more: Callable[[str], Column | None] | None = None,
+    rename: Mapping[str, str] | None = None,
+    header: Sequence[str] | None = None,
+) -> Table:
+    """Read and check a whole table.
+
+    Parameters
+    ----------
+    source
+        A text file, perhaps packed, an xlsx workbook or a DataFrame.
+    columns
+        The columns to read. Others are ignored.
+    more
+        Gives the column for any other header, or None. It admits families of columns.
+    rename
+        Maps the user's headers to ours.
+    header
+        Names the fields of a file that has no header row.
+    """
+    schema = Schema(columns, more, rename)
+    chunks = list(_read(source, schema, header, limits.MAX_LOADED_BYTES * 4))
+    if len(chunks) == 1:
+        return chunks[0]
+    return dataclasses.replace(
+        chunks[0],
+        frame=pd.concat([chunk.frame for chunk in chunks], ignore_index=True),
+        lines=np.concatenate([chunk.lines for chunk in chunks]),
+    )
+
+
+def read_chunks(
+    source: TableSource,
+    columns: Sequence[Column],
+    *,
+    more: Callable[[str], Column | None] | None = None,
+    rename: Mapping[str, str] | None = None,
+    header: Sequence[str] | None = None,
+) -> Iterator[Table]:
+    """Read a table as `read_table` does, but some megabytes at a time."""
+    return _read(source, Schema(columns, more, rename), header, None)
+
+
+def _read(
+    source: TableSource, schema: Schema, fields: Sequence[str] | None, limit: int | None
+) -> Iterator[Table]:
+    if isinstance(source, pd.DataFrame):
+        file = "the DataFrame"
+        chunks = iter([_from_frame(source, schema, file)])
+    else:
+        member = only_member(source)
+        if member.packing == "xlsx":
+            file, blocks = _choose_sheet(member, schema)
+        else:
+            file, blocks = str(member), text_blocks(member, limit)
+        chunks = _from_text(blocks, schema, fields, file)
+    filled = filter(len, chunks)
+    first = next(filled, None)
+    if first is None:
+        raise InputError("this table has no rows", mend="add its values", file=file)
+    yield from chain([first], filled)
+
+
+def _from_text(
+    blocks: Iterator[str], schema: Schema, fields: Sequence[str] | None, file: str
+) -> Iterator[Table]:
+    first = next(blocks, "")
+    header = (
+        schema.find_header(first, file)
+        if fields is None
+        else schema.impose_header(first, fields, file)
+    )
+    first = "".join(first.split("\n", header.line)[header.line :])
+    line = header.line + 1
+    marks = DecimalMarks()
+    for text in chain([first], blocks):
+        cells, lines = cut(text, header, line, file)
+        yield _convert(cells, header.columns, lines, file, marks)
+        line += text.count("\n")
+
+
+def _choose_sheet(member: Member, schema: Schema) -> tuple[str, Iterator[str]]:
+    sheets = {f"{member} (sheet {n})": text for n, text in read_sheets(member).items()}
+    fitting, failures = [], []
+    for file, text in sheets.items():
+        if text.strip():
+            try:
+                if schema.find_header(text, file).columns:
+                    fitting.append(file)
+            except InputError as error:
+                failures.append(error)
+    if len(fitting) == 1:
+        return fitting[0], iter([sheets[fitting[0]]])
+    if failures and not fitting:
+        raise failures[0]
+    raise InputError(
+        f"{len(fitting)} sheets hold this kind of table",
+        mend="save the one to read as a file of its own",
+        file=str(member),
+    )
+
+
+def _from_frame(frame: pd.DataFrame, schema: Schema, file: str) -> Table:
+    columns = schema.match([str(name) for name in frame.columns], file, None)
+    cells = {}
+    for position, column in columns.items():
+        series = frame.iloc[:, position]
+        if column.kind == "number" and series.dtype.kind in "iuf":
+            cells[position] = series.to_numpy(np.float64, na_value=np.nan)
+        else:
+            text = series.astype(str).to_numpy(dtype=object)
+            cells[position] = np.where(series.isna(), "", text)
+    # Lines are those of the frame saved as CSV, below its header.
+    return _convert(cells, columns, np.arange(len(frame)) + 2, file, DecimalMarks())
+
+
+def _convert(
+    cells: Cells,
+    columns: Mapping[int, Column],
+    lines: Ints,
+    file: str,
+    marks: DecimalMarks,
+) -> Table:
+    # Each distinct text is parsed once: stations and frequencies repeat a great deal.
+    distinct = {i: pd.factorize(c) for i, c in cells.items() if c.dtype == object}
+    for position, (_, texts) in distinct.items():
+        if columns[position].kind == "number":
+            marks.learn(texts)
+    values: dict[str, NDArray[Any]] = {}
+    for position, column in columns.items():
+        if position in distinct:
+            which, texts = distinct[position]
+            values[column.name] = _parse(which, texts, column, marks, lines, file)
+        else:
+            kind = np.int64 if column.kind == "meshcode" else np.float64
+            values[column.name] = cells[position].astype(kind)
+    table = Table(pd.DataFrame(values, copy=False), lines, file)
+    for column in columns.values():
+        _check(table, column, values[column.name])
+    return table
+
+
+def _parse(
+    which: Ints,
+    texts: NDArray[Any],
+    column: Column,
+    marks: DecimalMarks,
+    lines: Ints,
+    file: str,
+) -> NDArray[Any]:
+    parsers: dict[str, tuple[Callable[[str], object], type]] = {
+        "number": (partial(parse_number, column=column, marks=marks), np.float64),
+        "meshcode": (parse_meshcode, np.int64),
+        "text": (parse_text, object),
+    }
+    parse, kind = parsers[column.kind]
+    parsed: NDArray[Any] = np.empty(len(texts), dtype=kind)
+    for index, text in enumerate(texts):
+        try:
+            parsed[index] = parse(text)
+        except CellError as error:
+            raise InputError(
+                error.args[0],
+                mend=error.args[1],
+                file=file,
+                line=int(lines[np.argmax(which == index)]),
+                column=column.name,
+                value=text.strip(),
+            ) from None
+    return parsed[which]
+
+
+def _check(table: Table, column: Column, values: NDArray[Any]) -> None:
+    if column.kind != "meshcode" and not column.blank_ok:
+        table.refuse(
+            values == "" if column.kind == "text" else np.isnan(values),
+            column.name,
+            "this cell has no value",
+            "fill it in or remove the row, and begin a line of notes with #",
+        )
+    if column.kind == "number":
+        table.refuse(
+            column.impossible(values),
+            column.name,
+            f"it must be {column.range_in_words}",
+            column.mend or "correct it, or remove the row if it marks a missing value",
+        )

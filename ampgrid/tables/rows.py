@@ -1,0 +1,136 @@
+"""Cutting a block of lines into the cells of each column."""
+
+import io
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ampgrid.arrays import Ints
+from ampgrid.errors import InputError, warn
+from ampgrid.tables.columns import header_key
+from ampgrid.tables.header import SPACES, Header, is_comment, split
+
+Cells: TypeAlias = dict[int, NDArray[Any]]
+"""For each field's position, an array of numbers or of strings."""
+
+
+def cut(text: str, header: Header, first_line: int, file: str) -> tuple[Cells, Ints]:
+    """Return the cells of the wanted columns, and the line of each row."""
+    cells = _cut_regular(text, header)
+    if cells:
+        return cells, first_line + np.arange(len(next(iter(cells.values()))))
+    return _cut_line_by_line(text, header, first_line, file)
+
+
+def _cut_regular(text: str, header: Header) -> Cells | None:
+    """Use pandas's fast parser on a block in which every line is a full, plain row."""
+    text = text.rstrip("\n")
+    if len(text) < 50_000 or '"' in text or "#" in text:
+        return None
+    if not header.separator.isascii():
+        return None
+    rows, width = text.count("\n") + 1, len(header.fields)
+    spaced = header.separator == SPACES
+    if not spaced and text.count(header.separator) != rows * (width - 1):
+        return None
+    try:
+        frame = pd.read_csv(
+            io.StringIO(text),
+            sep=r"\s+" if spaced else header.separator,
+            header=None,
+            dtype={i: object for i, c in header.columns.items() if c.kind == "text"},
+            na_filter=False,
+            low_memory=False,
+            skipinitialspace=header.separator != "\t",
+        )
+    except (ValueError, OverflowError):
+        return None
+    if frame.shape != (rows, width) or (spaced and frame.iloc[:, -1].eq("").any()):
+        return None
+    cells = {i: frame.iloc[:, i].to_numpy() for i in header.columns}
+    for position, column in header.columns.items():
+        # Words or blanks among numbers may be a repeated header or an empty row.
+        plain = {"number": "if", "meshcode": "i", "text": "O"}[column.kind]
+        if cells[position].dtype.kind not in plain:
+            return None
+    return cells
+
+
+def _cut_line_by_line(
+    text: str, header: Header, first_line: int, file: str
+) -> tuple[Cells, Ints]:
+    width = len(header.fields)
+    probe = next(iter(header.columns), 0)
+    keys = [header_key(field) for field in header.fields]
+    rows, lines = [], []
+    numbered = enumerate(text.split("\n"), start=first_line)
+    for number, line in numbered:
+        if is_comment(line):
+            _warn_if_row(line, header, number, file)
+            continue
+        while _ends_inside_quotes(line, header.separator):
+            following = next(numbered, None)
+            if following is None or following[0] > number + 20:
+                raise InputError(
+                    "a quotation mark opens here and does not close",
+                    mend="close or remove it",
+                    file=file,
+                    line=number,
+                )
+            line += " " + following[1]
+        fields = split(line, header.separator)
+        if not "".join(fields).strip():
+            continue
+        if len(fields) != width:
+            fields = _fit_width(fields, header, number, file)
+        if fields[probe].strip() == header.fields[probe].strip() and keys == [
+            header_key(field) for field in fields
+        ]:
+            continue  # Tables joined end to end repeat their header.
+        rows.append([fields[position] for position in header.columns])
+        lines.append(number)
+    table = np.array(rows, dtype=object).reshape(len(rows), len(header.columns))
+    return dict(zip(header.columns, table.T, strict=True)), np.array(lines, np.int64)
+
+
+def _ends_inside_quotes(line: str, separator: str) -> bool:
+    """Whether a cell runs on to the next line. An inch mark within a cell does not."""
+    if line.count('"') % 2 == 0:
+        return False
+    before = line.replace('""', "").rpartition('"')[0].rstrip(" ")
+    return not before or before.endswith(separator)
+
+
+def _fit_width(fields: list[str], header: Header, line: int, file: str) -> list[str]:
+    """Allow for separators missing or spare at the end, as spreadsheets leave them."""
+    width = len(header.fields)
+    spaced = header.separator == SPACES
+    if spaced or "".join(fields[width:]).strip():
+        raise InputError(
+            f"this row has {len(fields)} fields where the header has {width}",
+            mend="separate fields with commas if a name has spaces or a cell is empty"
+            if spaced
+            else "put quotes around a name or a number that holds the separator",
+            file=file,
+            line=line,
+            value=header.separator.join(fields),
+        )
+    return (fields + [""] * width)[:width]
+
+
+def _warn_if_row(line: str, header: Header, number: int, file: str) -> None:
+    """Report a comment that may be a station named like ``#12``."""
+    fields = split(line, header.separator)
+    first = header.columns.get(0)
+    if (
+        first is not None
+        and first.kind == "text"
+        and len(fields) == len(header.fields)
+        and sum(field.strip()[-1:].isdigit() for field in fields) > 1
+    ):
+        warn(
+            f"{file}, line {number} begins with # and was skipped as a comment. "
+            "If it is a row, put its first field in quotes."
+        )

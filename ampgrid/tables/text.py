@@ -1,0 +1,119 @@
+"""Bytes to text: finding the encoding, and making line ends uniform."""
+
+import codecs
+import io
+import re
+from collections.abc import Iterator
+from itertools import chain
+
+from ampgrid import limits
+from ampgrid.arrays import StrPath
+from ampgrid.errors import InputError, warn
+from ampgrid.tables.archives import Member, only_member
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_MAX_LINE = 2**22
+_BEYOND_ASCII = re.compile(r"[^\x00-\x7f]+")
+_JAPANESE = re.compile(r"[\u3000-\u30ff\u4e00-\u9fff\uff01-\uff9f]")
+
+
+def read_text(source: StrPath | Member) -> str:
+    """Return a whole file as text, with plain line feeds."""
+    return "".join(text_blocks(only_member(source), limits.MAX_LOADED_BYTES))
+
+
+def text_blocks(member: Member, limit: int | None = None) -> Iterator[str]:
+    """Yield a file's text in blocks of whole lines, some megabytes at a time."""
+    newlines = io.IncrementalNewlineDecoder(None, translate=True)
+    rest, line = "", 1
+    for decoded, last in _decode(member, limit):
+        text = rest + newlines.decode(decoded.replace("\ufeff", ""), final=last)
+        if last:
+            text = text.removesuffix("\x1a")  # The end-of-file mark of DOS.
+        cut = len(text) if last else text.rfind("\n") + 1
+        if "\x00" in text or len(text) - cut > _MAX_LINE:
+            raise InputError(
+                "this is not text, or it is damaged",
+                mend="save it as CSV, or copy it again",
+                file=str(member),
+                line=line + text.count("\n", 0, text.find("\x00")),
+            )
+        text, rest = text[:cut], text[cut:]
+        line += text.count("\n")
+        if text:
+            yield text
+
+
+def _decode(member: Member, limit: int | None) -> Iterator[tuple[str, bool]]:
+    decoder = None
+    line = 1
+    for number, block in enumerate(chain(member.blocks(limit=limit), [b""])):
+        # A file may be plain ASCII for megabytes before it shows its encoding.
+        encoding = _wide_encoding(block) if number == 0 else None
+        if decoder is None and (encoding or not block.isascii()):
+            encoding = encoding or _narrow_encoding(block, member)
+            decoder = codecs.getincrementaldecoder(encoding)()
+        try:
+            text = decoder.decode(block, not block) if decoder else block.decode()
+        except UnicodeDecodeError as error:
+            raise InputError(
+                f"this is not valid {error.encoding} text, as the rest of the file is",
+                mend="save the file as UTF-8",
+                file=str(member),
+                line=line + block.count(b"\n", 0, error.start),
+            ) from error
+        line += text.count("\n")
+        yield text, not block
+
+
+def _wide_encoding(block: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if block.startswith(mark):
+            return encoding
+    even, odd = block[0:4000:2], block[1:4000:2]
+    if odd.count(0) > len(odd) / 3 > even.count(0):
+        return "utf-16-le"
+    if even.count(0) > len(even) / 3 > odd.count(0):
+        return "utf-16-be"
+    return None
+
+
+def _narrow_encoding(block: bytes, member: Member) -> str:
+    if block.startswith(codecs.BOM_UTF8) or _attempt(block, "utf-8"):
+        return "utf-8"
+    # EUC-JP comes first: most of it is valid Shift_JIS too, but not the reverse.
+    for encoding in ("euc_jp", "cp932"):
+        if _looks_japanese(_attempt(block, encoding)):
+            return encoding
+    if b"\x00" not in block:
+        warn(
+            f"{member} is neither Unicode nor Japanese, and was read as Windows-1252. "
+            "If names look wrong, save it as UTF-8."
+        )
+    return "cp1252"
+
+
+def _attempt(block: bytes, encoding: str) -> str:
+    """Decode a block that may end in mid-character. Give nothing if it is invalid."""
+    try:
+        text = codecs.getincrementaldecoder(encoding)().decode(block)
+    except UnicodeDecodeError:
+        return ""
+    return "" if text.isascii() else text
+
+
+def _looks_japanese(text: str) -> bool:
+    """Tell Japanese from Western accents, which decode as strays inside Latin words."""
+    votes = 0
+    for run in _BEYOND_ASCII.finditer(text):
+        around = text[run.start() - 1 : run.start()] + text[run.end() : run.end() + 1]
+        japanese = len(_JAPANESE.findall(run[0]))
+        lone_kana = japanese == 1 and "\uff61" <= run[0] <= "\uff9f"
+        stray = japanese == 1 and any(letter.isalpha() for letter in around)
+        votes += -1 if stray or lone_kana or not japanese else japanese
+    return votes > 0
