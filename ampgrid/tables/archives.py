@@ -153,7 +153,7 @@ def _check_size(path: Path, size: int, limit: int) -> None:
     if size > limit:
         raise InputError(
             f"this unpacks to more than the limit of {limit / 2**30:g} GiB",
-            mend="check that it is the right file, or cut it to the region that you map",
+            mend="check that it is the right file, or cut it to your region",
             file=path,
         )
 

@@ -99,7 +99,7 @@ def parse_meshcode(cell: str) -> int:
         digits, length = science[1] + science[2], int(science[3]) + 1
         if len(digits) < length:
             raise CellError(
-                "a spreadsheet has rounded this mesh code, and its last digits are lost",
+                "a spreadsheet has rounded away the last digits of this mesh code",
                 "format the column as text, and enter the codes again",
             )
         text = f"{digits[:length]}.{digits[length:]}"

@@ -105,7 +105,7 @@ class Schema:
             (rank, position, column), *others = sorted(rivals, key=lambda r: r[:2])
             if others and others[0][0] == rank:
                 raise InputError(
-                    f"fields {position + 1} and {others[0][1] + 1} are both this column",
+                    f"fields {position + 1} and {others[0][1] + 1} both claim it",
                     mend="remove or rename one of them",
                     file=file,
                     line=line,
