@@ -1,0 +1,161 @@
+"""A built folder: its record in provenance.json, and reading its rasters back."""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rasterio
+from numpy.typing import ArrayLike
+from rasterio.enums import Resampling
+from rasterio.errors import RasterioError
+from rasterio.io import DatasetReader
+from rasterio.windows import Window
+
+from ampgrid import __version__
+from ampgrid.arrays import Floats32, StrPath
+from ampgrid.errors import InputError
+from ampgrid.files import FORMAT_VERSION
+from ampgrid.grid import Grid, Tile
+from ampgrid.publish.cache import small_block_cache
+from ampgrid.publish.layers import Raster
+from ampgrid.publish.publication import Publication, select
+from ampgrid.publish.staging import BLOCK
+from ampgrid.publish.text import to_json, write_text
+
+PROVENANCE = "provenance.json"
+_REBUILD = "Copy the whole folder again, or run `ampgrid build` again."
+
+
+@dataclass(frozen=True, eq=False)
+class Build:
+    """A folder of rasters. ``provenance`` is the content of provenance.json."""
+
+    folder: Path
+    rasters: Sequence[Raster]
+    provenance: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def grid(self) -> Grid:
+        """The map's grid."""
+        return self.rasters[0].grid
+
+    def find(self, quantity: str) -> list[Raster]:
+        """Return a quantity's rasters on the map's grid, shortest period first."""
+        return select(self.rasters, quantity)
+
+    def path(self, raster: Raster) -> Path:
+        """Return the raster's file."""
+        return self.folder / raster.layer.file
+
+    def read(self, raster: Raster, tile: Tile | None = None) -> Floats32:
+        """Return one tile of a raster, or all of it; NaN is nodata."""
+        window = Window(tile.col, tile.row, tile.width, tile.height) if tile else None
+        with self._open(raster) as dataset:
+            values: Floats32 = dataset.read(1, window=window)
+        return values
+
+    def read_coarsened(self, raster: Raster, factor: int) -> Floats32:
+        """Return the raster as means of about ``factor`` by ``factor`` cells.
+
+        The result spans the raster's own bounds. A power of two is quickest, since
+        it is read straight from an overview.
+        """
+        shape = tuple(-(-side // factor) for side in raster.grid.shape)
+        with self._open(raster) as dataset:
+            values: Floats32 = dataset.read(
+                1, out_shape=shape, resampling=Resampling.average
+            )
+        return values
+
+    def sample(self, raster: Raster, lon: ArrayLike, lat: ArrayLike) -> Floats32:
+        """Return the value of the cell under each point; NaN off the map."""
+        rows, cols, inside = raster.grid.locate(
+            np.atleast_1d(np.asarray(lon, float)), np.atleast_1d(np.asarray(lat, float))
+        )
+        values = np.full(len(rows), np.nan, np.float32)
+        blocks = np.where(inside, rows // BLOCK * raster.grid.width + cols // BLOCK, -1)
+        with self._open(raster) as dataset:
+            for block in np.unique(blocks[inside]):
+                here = blocks == block
+                row, col = rows[here], cols[here]
+                top, left = row.min(), col.min()
+                window = Window(left, top, col.max() - left + 1, row.max() - top + 1)
+                values[here] = dataset.read(1, window=window)[row - top, col - left]
+        return values
+
+    @contextmanager
+    def _open(self, raster: Raster) -> Iterator[DatasetReader]:
+        path, grid = self.path(raster), raster.grid
+        if not path.is_file():
+            raise InputError("this raster is missing", file=path, mend=_REBUILD)
+        try:
+            with small_block_cache(), rasterio.open(path, driver="GTiff") as dataset:
+                moved = not dataset.transform.almost_equals(grid.transform)
+                if moved or dataset.shape != grid.shape:
+                    problem = (
+                        f"this raster is not on the grid that {PROVENANCE} records"
+                    )
+                    raise InputError(problem, file=path, mend=_REBUILD)
+                yield dataset
+        except RasterioError as error:
+            raise InputError(
+                "this raster is damaged", file=path, mend=_REBUILD
+            ) from error
+
+
+def write_provenance(folder: StrPath, publication: Publication) -> Path:
+    """Write provenance.json, from which `open_build` restores the build."""
+    record = {
+        "format_version": FORMAT_VERSION,
+        "ampgrid_version": __version__,
+        "created": publication.created,
+        "title": publication.title,
+        "description": publication.description,
+        "credit": publication.credit,
+        "synthetic": publication.synthetic,
+        "theory_only": publication.theory_only,
+        "notes": list(publication.notes),
+        **publication.provenance,
+        "rasters": [raster.to_json() for raster in publication.rasters],
+    }
+    return write_text(Path(folder, PROVENANCE), to_json(record, indent=2) + "\n")
+
+
+def open_build(folder: StrPath) -> Build:
+    """Open a folder that ``ampgrid build`` wrote.
+
+    Raises
+    ------
+    InputError
+        If it is no build, is damaged, or comes from a later format version.
+    """
+    path = Path(folder, PROVENANCE)
+    if not path.is_file():
+        raise InputError(
+            f"this is not a built folder: it has no {PROVENANCE}",
+            file=Path(folder),
+            mend="Name the folder that `ampgrid build --out` wrote.",
+        )
+    try:
+        record = json.loads(path.read_bytes())
+        if record["format_version"] > FORMAT_VERSION:
+            raise InputError(
+                f"this build has format version {record['format_version']}, and this "
+                f"ampgrid reads up to {FORMAT_VERSION}",
+                file=path,
+                mend="Upgrade ampgrid.",
+            )
+        rasters = tuple(Raster.from_json(raster) for raster in record["rasters"])
+    except InputError:
+        raise
+    except (OSError, ValueError, LookupError, TypeError) as error:
+        problem = f"this is not a build's record ({type(error).__name__}: {error})"
+        raise InputError(problem, file=path, mend=_REBUILD) from error
+    if not rasters:
+        raise InputError("this build lists no raster", file=path, mend=_REBUILD)
+    return Build(Path(folder), rasters, record)

@@ -1,0 +1,216 @@
+// A map that pans, zooms, reads out the cell under the pointer and picks stations.
+// Places are [across, down]: shares of the map's sides, from its north-west corner.
+
+const PICK_PIXELS = 9;
+
+function formatPlace(lon, lat) {
+  const east = ((((lon + 180) % 360) + 360) % 360) - 180;
+  const degrees = (value, signs) => `${Math.abs(value).toFixed(3)}°${signs[Number(value < 0)]}`;
+  return `${degrees(lat, "NS")}, ${degrees(east, "EW")}`;
+}
+
+class MapView {
+  constructor(holder, map, stations, onPick) {
+    Object.assign(this, { holder, map, stations, onPick, zoom: 1, centre: [0.5, 0.5] });
+    this.canvas = element("canvas");
+    this.ruler = element("div", { className: "ruler" });
+    this.readout = element("div", { className: "readout", hidden: true });
+    holder.append(this.canvas, this.zoomButtons(), this.ruler, this.readout);
+    this.listen();
+    new ResizeObserver(() => this.draw()).observe(holder);
+  }
+
+  zoomButtons() {
+    const buttons = element("div", { className: "zoom" });
+    for (const [textContent, title, by] of [["+", "Zoom in", 2], ["−", "Zoom out", 0.5], ["⌂", "Whole map", 0]]) {
+      buttons.append(element("button", { textContent, title, ariaLabel: title, onclick: () => this.zoomBy(by) }));
+    }
+    return buttons;
+  }
+
+  listen() {
+    const at = (event) => {
+      const box = this.canvas.getBoundingClientRect();
+      return [event.clientX - box.left, event.clientY - box.top];
+    };
+    let drag = null;
+    this.canvas.onpointerdown = (event) => {
+      drag = { from: at(event), centre: this.centre, moved: false };
+      this.canvas.setPointerCapture(event.pointerId);
+    };
+    this.canvas.onpointermove = (event) => {
+      const point = at(event);
+      if (drag && (drag.moved ||= Math.hypot(point[0] - drag.from[0], point[1] - drag.from[1]) > 4)) {
+        const size = this.size();
+        this.moveTo(drag.centre.map((share, i) => share - (point[i] - drag.from[i]) / size[i]));
+      }
+      this.read(point);
+    };
+    this.canvas.onpointerup = (event) => {
+      const station = drag && !drag.moved && this.stationNear(at(event));
+      drag = null;
+      this.read(at(event));
+      if (station) this.onPick(station);
+    };
+    this.canvas.onpointercancel = () => (drag = null);
+    this.canvas.onpointerleave = (event) => event.pointerType === "mouse" && this.read(null);
+    this.canvas.ondblclick = (event) => this.zoomBy(2, at(event));
+    this.canvas.onwheel = (event) => {
+      // The wheel scrolls the page until the reader has zoomed in, or holds Ctrl.
+      if (this.zoom === 1 && !event.ctrlKey && !event.metaKey) return;
+      event.preventDefault();
+      this.zoomBy(2 ** Math.max(-1, Math.min(1, -event.deltaY / 200)), at(event));
+    };
+  }
+
+  /** Shows a layer, unless another has been asked for while this one was unpacked. */
+  async show(layer, scale) {
+    this.wanted = layer;
+    const values = await unpack(layer.values);
+    if (this.wanted !== layer) return;
+    Object.assign(this, { layer, scale, values, image: paint(values, this.map.width, this.map.height, scale) });
+    this.draw();
+    this.read(this.pointer);
+    this.holder.dataset.layer = layer.name;
+  }
+
+  /** The holder's size, and the whole map's at this zoom, in CSS pixels. */
+  window() {
+    return [this.holder.clientWidth, this.holder.clientHeight];
+  }
+
+  size() {
+    const fit = Math.min(...this.window().map((side, i) => side / this.map.size_m[i]));
+    return this.map.size_m.map((metres) => metres * fit * this.zoom);
+  }
+
+  projector() {
+    const [size, [width, height]] = [this.size(), this.window()];
+    return ([across, down]) => [
+      width / 2 + (across - this.centre[0]) * size[0],
+      height / 2 + (down - this.centre[1]) * size[1],
+    ];
+  }
+
+  placeAt(point) {
+    const [size, view] = [this.size(), this.window()];
+    return point.map((pixel, i) => this.centre[i] + (pixel - view[i] / 2) / size[i]);
+  }
+
+  moveTo(centre) {
+    const [size, view] = [this.size(), this.window()];
+    this.centre = centre.map((share, i) => {
+      const half = Math.min(view[i] / size[i] / 2, 0.5);
+      return Math.max(half, Math.min(1 - half, share));
+    });
+    this.draw();
+  }
+
+  zoomBy(factor, point = this.window().map((side) => side / 2)) {
+    const before = this.placeAt(point);
+    const closest = Math.max(1, (this.zoom * 48 * this.map.width) / this.size()[0]);
+    this.zoom = Math.max(1, Math.min(closest, this.zoom * factor));
+    this.holder.classList.toggle("zoomed", this.zoom > 1);
+    const after = this.placeAt(point);
+    this.moveTo(this.centre.map((share, i) => share + before[i] - after[i]));
+    this.read(this.pointer);
+  }
+
+  draw() {
+    const [view, size, ratio] = [this.window(), this.size(), devicePixelRatio];
+    [this.canvas.width, this.canvas.height] = view.map((side) => Math.round(side * ratio));
+    const pen = this.canvas.getContext("2d");
+    pen.scale(ratio, ratio);
+    const corner = this.projector()([0, 0]);
+    pen.fillStyle = getComputedStyle(this.holder).getPropertyValue("--sea");
+    pen.fillRect(...corner, ...size);
+    // Cells are blended only where several share a pixel.
+    pen.imageSmoothingEnabled = size[0] * ratio < this.map.width;
+    pen.imageSmoothingQuality = "high";
+    if (this.image) pen.drawImage(this.image, ...corner, ...size);
+    this.drawStations(pen, size);
+    this.drawRuler(this.map.size_m[0] / size[0]);
+  }
+
+  drawStations(pen, size) {
+    const project = this.projector();
+    const spacing = Math.sqrt((size[0] * size[1]) / this.stations.length);
+    const radius = Math.max(1.3, Math.min(4, spacing / 11));
+    const mark = (station, reach, fill, stroke, lineWidth) => {
+      Object.assign(pen, { fillStyle: fill, strokeStyle: stroke, lineWidth });
+      pen.beginPath();
+      pen.arc(...project([station.across, station.down]), reach, 0, 2 * Math.PI);
+      pen.fill();
+      pen.stroke();
+    };
+    for (const station of this.stations) {
+      mark(station, radius, station.status === "dropped" ? "#8b95a3" : "white", "#1d2430", radius / 4);
+    }
+    if (this.stations.includes(this.selected)) {
+      mark(this.selected, 8, "transparent", "#1d2430", 5);
+      mark(this.selected, 8, "transparent", "#4de3d0", 3);
+    }
+  }
+
+  drawRuler(metresPerPixel) {
+    const most = 120 * metresPerPixel;
+    const power = 10 ** Math.floor(Math.log10(most));
+    const metres = [5, 2, 1].find((n) => n * power <= most) * power;
+    this.ruler.style.width = `${metres / metresPerPixel}px`;
+    this.ruler.textContent = metres < 1000 ? `${figures(metres)} m` : `${figures(metres / 1000)} km`;
+  }
+
+  stationNear(point) {
+    const project = this.projector();
+    let [nearest, least] = [null, PICK_PIXELS];
+    for (const station of this.stations) {
+      const [x, y] = project([station.across, station.down]);
+      const distance = Math.hypot(x - point[0], y - point[1]);
+      if (distance < least) [nearest, least] = [station, distance];
+    }
+    return nearest;
+  }
+
+  /** Longitude and latitude, interpolated in the lattice that came with the page. */
+  lonLat([across, down]) {
+    const last = this.map.lon.length - 1;
+    const [col, row] = [Math.floor(across * last), Math.floor(down * last)];
+    const mix = (from, to, share) => from + (to - from) * share;
+    return [this.map.lon, this.map.lat].map((nodes) => {
+      const [north, south] = [row, row + 1].map((r) => mix(nodes[r][col], nodes[r][col + 1], across * last - col));
+      return mix(north, south, down * last - row);
+    });
+  }
+
+  describe([across, down]) {
+    const { width, height } = this.map;
+    const value = this.values[Math.floor(down * height) * width + Math.floor(across * width)];
+    if (Number.isNaN(value)) return "no value";
+    const suffix = this.scale.classes ? `(${this.scale.classes[classOf(this.scale, value)].label})` : this.layer.unit;
+    return `${figures(value)} ${suffix}`.trim();
+  }
+
+  read(point) {
+    this.pointer = point;
+    const place = point && this.values && this.placeAt(point);
+    this.readout.hidden = !place?.every((share) => share >= 0 && share < 1);
+    if (this.readout.hidden) return;
+    const station = this.stationNear(point);
+    const { factor } = this.map;
+    const lines = [
+      formatPlace(...this.lonLat(place)),
+      factor > 1 && `mean of ${factor} × ${factor} cells`,
+      station && `Station ${station.station}`,
+    ];
+    this.readout.replaceChildren(
+      element("strong", { textContent: this.describe(place) }),
+      ...lines.filter(Boolean).map((textContent) => element("span", { textContent })),
+    );
+    this.canvas.style.cursor = station ? "pointer" : "";
+    const box = [this.readout.offsetWidth, this.readout.offsetHeight];
+    const [left, top] = this.window().map((side, i) =>
+      point[i] + 14 + box[i] < side ? point[i] + 14 : Math.max(0, point[i] - 14 - box[i]),
+    );
+    Object.assign(this.readout.style, { left: `${left}px`, top: `${top}px` });
+  }
+}

@@ -1,0 +1,179 @@
+"""The data that the report's scripts draw, cut to a size that a browser opens at once."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ampgrid.arrays import Floats
+from ampgrid.publish.builds import Build
+from ampgrid.publish.frame import Frame
+from ampgrid.publish.layers import Raster
+from ampgrid.publish.publication import Publication, StationCurves
+from ampgrid.publish.report.packing import Packed, pack
+from ampgrid.publish.scales import Scale, choose_scales
+
+MAX_MAP_BYTES = 13_000_000
+"""With the spectra's share, this keeps a report of all Japan under 20 MB."""
+
+_MAX_VALUES = 9_000_000  # in all layers together
+_MAX_CANVAS = 8_000_000  # cells of one layer, sea included
+_MAX_SIDE = 8_192
+_MAX_CURVE_POINTS = 300_000  # of one curve, over all stations
+_LATTICE = 33
+
+# The switch's buttons, in order. Any other quantity follows, under its own title.
+_NAMES = {
+    "amplification": "Corrected",
+    "theoretical": "Theory",
+    "sigma": "Sigma",
+    "wsr": "WSR",
+    "fmr": "FMR",
+    "amr": "AMR",
+    "sa": "SA",
+    "pga": "PGA",
+    "pgv": "PGV",
+    "vs30": "Vs30",
+    "f0": "f₀",
+    "station_distance": "Station distance",
+}
+
+
+def gather(folder: Path, publication: Publication) -> dict[str, Any]:
+    """Return the layers, colour scales, stations and spectra, ready for JSON."""
+    frame = Frame(publication.grid)
+    scales = choose_scales(publication.rasters)
+    distinct = list(dict.fromkeys(scales.values()))
+    rasters = _shown(publication)
+    factor, packed = _pack_maps(Build(folder, rasters), scales)
+    shares = np.linspace(0, 1, _LATTICE)
+    lon, lat = frame.lonlat(*np.meshgrid(shares, shares))
+    names = _NAMES | ({"amplification": "Theory"} if publication.theory_only else {})
+    return {
+        "map": {
+            "factor": factor,
+            "width": -(-frame.grid.width // factor),
+            "height": -(-frame.grid.height // factor),
+            "size_m": frame.size_m,
+            "lon": lon.round(6),
+            "lat": lat.round(6),
+        },
+        "scales": [_scale(scale) for scale in distinct],
+        "layers": [
+            {
+                "name": raster.layer.name,
+                "quantity": raster.layer.quantity,
+                "group": names.get(raster.layer.quantity, raster.layer.title),
+                "title": raster.layer.title,
+                "period_s": raster.layer.period_s,
+                "unit": raster.layer.unit,
+                "reference": raster.layer.reference,
+                "scale": distinct.index(scales[raster.layer.name]),
+                "values": values,
+            }
+            for raster, values in zip(rasters, packed, strict=True)
+        ],
+        **_stations(publication, frame),
+    }
+
+
+def _shown(publication: Publication) -> list[Raster]:
+    quantities = dict.fromkeys(
+        [*_NAMES, *(r.layer.quantity for r in publication.rasters)]
+    )
+    if publication.theory_only and publication.find("amplification"):
+        del quantities["theoretical"]  # the same values again
+    return [raster for quantity in quantities for raster in publication.find(quantity)]
+
+
+def _pack_maps(build: Build, scales: dict[str, Scale]) -> tuple[int, list[Packed]]:
+    """Return the finest coarsening at which all layers fit, and the layers."""
+    grid = build.grid
+    values = sum(
+        raster.statistics.count for raster in build.rasters if raster.statistics
+    )
+    factor = 1
+    while (
+        values > _MAX_VALUES * factor**2
+        or grid.width * grid.height > _MAX_CANVAS * factor**2
+        or max(grid.shape) > _MAX_SIDE * factor
+    ):
+        factor *= 2
+    while True:
+        packed = [
+            pack(
+                build.read_coarsened(raster, factor), log=scales[raster.layer.name].log
+            )
+            for raster in build.rasters
+        ]
+        if (
+            sum(len(each["mask"]) + len(each["codes"]) for each in packed)
+            <= MAX_MAP_BYTES
+        ):
+            return factor, packed
+        factor *= 2
+
+
+def _scale(scale: Scale) -> dict[str, Any]:
+    if scale.classes:
+        return {"classes": [each._asdict() for each in scale.classes]}
+    return {
+        "low": scale.low,
+        "high": scale.high,
+        "log": scale.log,
+        "ticks": scale.ticks(),
+        "colours": [colour for _, colour in scale.stops(256)],
+    }
+
+
+def _stations(publication: Publication, frame: Frame) -> dict[str, Any]:
+    table = publication.stations
+    if table is None:
+        return {"stations": [], "curves": None}
+    across, down = frame.place(table["lon"], table["lat"])
+    table = table.assign(across=across, down=down).round(6)
+    keys = ["station", "lon", "lat", "across", "down", "status", "reason", "fmr", "amr"]
+    keys += [
+        f"{score}_{when}"
+        for score in ("residual", "correlation")
+        for when in ("before", "after")
+    ]
+    stations = table[[key for key in keys if key in table]].to_dict("records")
+
+    most = int(np.clip(_MAX_CURVE_POINTS // max(len(publication.spectra), 1), 24, 600))
+    pieces: list[Floats] = [np.empty(0)]
+    offset = 0
+    for station in stations:
+        if curves := publication.spectra.get(station["station"]):
+            observed, modelled = _thinned(curves, most)
+            counts = observed.shape[1], modelled.shape[1]
+            station["curves"] = [offset, *counts]
+            station["thinned"] = counts[0] < len(curves.observed) or counts[1] < len(
+                curves.corrected
+            )
+            pieces += [observed.ravel(), modelled.ravel()]
+            offset += observed.size + modelled.size
+    values = np.concatenate(pieces)
+    return {
+        "stations": stations,
+        "curves": pack(np.where(values > 0, values, np.nan), log=True),
+    }
+
+
+def _thinned(curves: StationCurves, most: int) -> tuple[Floats, Floats]:
+    return (
+        _thin([curves.observed_hz, curves.observed], most),
+        _thin([curves.frequency_hz, curves.theoretical, curves.corrected], most),
+    )
+
+
+def _thin(rows: Sequence[Floats], most: int) -> Floats:
+    """Keep at most ``most`` samples, evenly in the log of the first row (frequency)."""
+    table = np.array(rows, float)
+    table = table[:, np.argsort(table[0])]
+    table = table[:, table[0] > 0]
+    if table.shape[1] <= most:
+        return table
+    wanted_hz = np.geomspace(table[0, 0], table[0, -1], most)
+    return table[:, np.unique(np.searchsorted(table[0, :-1], wanted_hz))]

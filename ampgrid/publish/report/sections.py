@@ -1,0 +1,207 @@
+"""The report's text and tables, as HTML. Every word from a user is escaped here."""
+
+from collections.abc import Collection
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ampgrid.publish.frame import Frame
+from ampgrid.publish.publication import Publication
+from ampgrid.publish.text import label, to_json
+
+_HEADINGS = {
+    "lon": "Longitude",
+    "lat": "Latitude",
+    "period_s": "Period (s)",
+    "n": "Stations",
+    "bias_log10": "Bias (log₁₀)",
+    "rmse_log10": "RMSE (log₁₀)",
+    "coverage_95": "Inside 95% interval",
+}
+
+
+def cautions(publication: Publication) -> str:
+    """Return the labels that stand beside the title."""
+    return "".join(f"<li>{escape(text)}</li>" for text in publication.cautions)
+
+
+def facts(publication: Publication) -> str:
+    """Return the few figures that head the page."""
+    frame, first = Frame(publication.grid), publication.rasters[0]
+    width_m, height_m = map(label, frame.cell_m)
+    found = {
+        "Cells mapped": f"{first.statistics.count if first.statistics else 0:,}",
+        "Cell": f"{width_m} m" if width_m == height_m else f"{width_m} × {height_m} m",
+        "Coordinates": frame.crs.name,
+    }
+    if publication.stations is not None:
+        status = publication.stations["status"]
+        found["Stations used"] = f"{(status != 'dropped').sum():,} of {len(status):,}"
+    return "".join(
+        f"<div><dt>{name}</dt><dd>{escape(text)}</dd></div>"
+        for name, text in found.items()
+    )
+
+
+def precision(publication: Publication, factor: int) -> str:
+    """Say how far the page's values are from those of the rasters."""
+    rounded = (
+        "Values are rounded to about three figures; the GeoTIFFs hold them in full."
+    )
+    if factor == 1:
+        return f"Every cell is shown. {rounded}"
+    side_km = label(factor * sum(Frame(publication.grid).cell_m) / 2000)
+    return (
+        "<strong>Coarsened to keep this page small:</strong> each value is a mean over "
+        f"{factor} × {factor} cells, about {side_km} km across. {rounded}"
+    )
+
+
+def body(publication: Publication) -> str:
+    """Return all that follows the map. A section with nothing to say is left out."""
+    parts = (_notes, _fit, _ratios, _scores, _stations, _provenance)
+    return "\n".join(part(publication) for part in parts)
+
+
+def _notes(publication: Publication) -> str:
+    if not publication.notes:
+        return ""
+    items = "".join(f"<li>{escape(note)}</li>" for note in publication.notes)
+    lead = "What was dropped, assumed or held at a limit."
+    return _section("notes", "Notes from this run", lead, f"<ul>{items}</ul>")
+
+
+def _fit(publication: Publication) -> str:
+    if publication.fit_summary is None:
+        return ""
+    lead = (
+        "How closely theory follows the observed spectra, before and after each "
+        "station's own FMR and AMR, as in Table 2 of Ito et al. (2021). These stations "
+        "were fitted, so this says nothing of the map's error between them."
+    )
+    return _section("fit", "Fit at the stations", lead, _table(publication.fit_summary))
+
+
+def _ratios(publication: Publication) -> str:
+    meanings = {
+        "fmr": "<strong>FMR.</strong> Above 1, the peaks move to higher frequencies.",
+        "amr": "<strong>AMR.</strong> Above 1, the whole spectrum is raised.",
+    }
+    maps = "".join(
+        f'<figure class="card" data-quantity="{quantity}"><figcaption>{meaning}'
+        '</figcaption><div class="map"></div><div class="legend"></div></figure>'
+        for quantity, meaning in meanings.items()
+        if publication.find(quantity)
+    )
+    lead = (
+        "The frequency and amplitude modification ratios, gridded from the stations. "
+        "The corrected spectrum is AMR × theory(f / FMR), times WSR if there is one."
+    )
+    content = f'<div class="pair">{maps}</div>'
+    return _section("ratios", "The correction", lead, content) if maps else ""
+
+
+def _scores(publication: Publication) -> str:
+    scores = publication.scores
+    if scores is None or scores.empty:
+        return ""
+    lead = (
+        "Each station is predicted by a correction that has not seen it. The figures "
+        "are root-mean-square errors in log₁₀, so 0.1 is a factor of 1.26 and 0.3 a "
+        "factor of 2. The smallest in each column is marked."
+    )
+    tables = []
+    for scheme, rows in scores.groupby("scheme", sort=False):
+        periods = [_period(period) for period in rows["period_s"]]
+        wide = rows.assign(period=periods).pivot_table(
+            "rmse_log10", "method", "period", sort=False
+        )
+        best = {(int(np.nanargmin(wide[c])), j + 1) for j, c in enumerate(wide.columns)}
+        tables.append(
+            _table(wide.reset_index(), caption=f"Held out: {scheme}", marked=best)
+        )
+    tables.append(_details("Bias, coverage and counts", _table(scores)))
+    return _section("scores", "Error at held-out stations", lead, "".join(tables))
+
+
+def _period(period: Any) -> str:
+    if isinstance(period, str):
+        return period
+    return "all" if pd.isna(period) else f"{period:g} s"
+
+
+def _stations(publication: Publication) -> str:
+    stations = publication.stations
+    if stations is None:
+        return ""
+    title = "Dropped and merged stations"
+    rows = stations[stations["status"] != "used"].sort_values("status", kind="stable")
+    if rows.empty:
+        return _section(
+            "dropped", title, "None: every station was used as it came.", ""
+        )
+    dropped = int((rows["status"] == "dropped").sum())
+    lead = (
+        f"{dropped:,} dropped, with no part in the map, and {len(rows) - dropped:,} "
+        "merged with a neighbour. The file stations.csv lists every station."
+    )
+    rows = rows[["station", "lon", "lat", "status", "reason"]]
+    return _section("dropped", title, lead, _table(rows, decimals=4))
+
+
+def _provenance(publication: Publication) -> str:
+    if not publication.provenance:
+        return ""
+    parts = [
+        _details(_heading(key), f"<pre>{escape(to_json(value, indent=2))}</pre>")
+        for key, value in publication.provenance.items()
+        if value
+    ]
+    lead = "The settings and inputs of this run, as provenance.json records them."
+    return _section("provenance", "How these maps were made", lead, "".join(parts))
+
+
+def _section(anchor: str, title: str, lead: str, content: str) -> str:
+    return f'<section id="{anchor}"><h2>{title}</h2><p>{lead}</p>{content}</section>'
+
+
+def _details(summary: str, content: str) -> str:
+    return f"<details><summary>{escape(summary)}</summary>{content}</details>"
+
+
+def _table(
+    frame: pd.DataFrame,
+    *,
+    caption: str = "",
+    decimals: int = 3,
+    marked: Collection[tuple[int, int]] = (),
+) -> str:
+    kinds = ["number" if dtype.kind in "iuf" else "text" for dtype in frame.dtypes]
+    head = "".join(
+        f'<th scope="col" class="{kind}">{escape(_heading(str(name)))}</th>'
+        for name, kind in zip(frame.columns, kinds, strict=True)
+    )
+    rows = []
+    for i, values in enumerate(frame.itertuples(index=False)):
+        cells = (
+            f'<td class="{kinds[j]}{" best" * ((i, j) in marked)}">{_cell(value, decimals)}</td>'
+            for j, value in enumerate(values)
+        )
+        rows.append(f"<tr>{''.join(cells)}</tr>")
+    title = f"<caption>{escape(caption)}</caption>" if caption else ""
+    return (
+        f'<div class="table card" tabindex="0"><table>{title}<thead><tr>{head}</tr></thead>'
+        f"<tbody>{''.join(rows)}</tbody></table></div>"
+    )
+
+
+def _heading(name: str) -> str:
+    return _HEADINGS.get(name, name.replace("_", " ").capitalize())
+
+
+def _cell(value: Any, decimals: int) -> str:
+    if pd.isna(value):
+        return "–"
+    return f"{value:z.{decimals}f}" if isinstance(value, float) else escape(str(value))
