@@ -3,20 +3,30 @@
 A kernel written with `Lanes` reads like scalar code and compiles to the vector
 instructions of whichever processor runs it. Unlike a loop left to the auto-vectoriser,
 it has no scalar remainder that rounds differently, so a number's result does not depend
-on its neighbours. Everything here exists only inside kernels.
+on its neighbours. Lanes and their functions exist only inside kernels.
 """
 
 import operator
 from collections.abc import Callable
 from typing import Any, Protocol, TypeVar
 
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from ampgrid.arrays import Floats32
+from ampgrid.jit import kernel
 
 WIDTH = 16
+
+# These kernels allocate nothing, so they count no references. One that does count must
+# not call them, as it would release arrays that they return. Only `outer` kernels can
+# be called from Python; leaving the entry point out of the rest shortens compilation.
+_HIDDEN = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+outer = kernel(_nrt=False, no_cfunc_wrapper=True)
+inner = kernel(**_HIDDEN)
+inlined = kernel(forceinline=True, **_HIDDEN)
 
 Stub = TypeVar("Stub", bound=Callable[..., Any])
 
@@ -124,7 +134,7 @@ def _select(comparison: str) -> Callable[..., Any]:
 
 
 def _add_to_exponent(builder: Any, value: Any, power: Any) -> Any:
-    shifted = builder.shl(builder.bitcast(power, _INTS), _INTS([23] * WIDTH))
+    shifted = builder.shl(builder.fptosi(power, _INTS), _INTS([23] * WIDTH))
     return builder.bitcast(builder.add(builder.bitcast(value, _INTS), shifted), _FLOATS)
 
 
@@ -137,6 +147,12 @@ def spread(value: float) -> Lanes:
 @_compiled_as(_llvm("sqrt"), (_LanesType,))
 def sqrt(value: Lanes) -> Lanes:
     """Take each lane's square root."""
+    raise NotImplementedError
+
+
+@_compiled_as(_llvm("rint"), (_LanesType,))
+def nearest(value: Lanes) -> Lanes:
+    """Round each lane to a whole number."""
     raise NotImplementedError
 
 
@@ -153,9 +169,17 @@ def at_most(value: Lanes, limit: Lanes | float) -> Lanes:
 
 
 @_compiled_as(_add_to_exponent, (_LanesType, _LanesType))
-def add_to_exponent(value: Lanes, power: Lanes) -> Lanes:
-    """Add the lowest nine bits of `power` to the binary exponent of `value`."""
+def ldexp(value: Lanes, power: Lanes) -> Lanes:
+    """Multiply by 2 ** power, a whole number that keeps the result in range."""
     raise NotImplementedError
+
+
+def empty_rows(rows: int, groups: int) -> Floats32:
+    """Make a table whose rows hold so many groups of lanes, each on one cache line."""
+    size = rows * groups * WIDTH
+    memory = np.empty(size + WIDTH, np.float32)
+    start = -(memory.ctypes.data // memory.itemsize) % WIDTH
+    return memory[start : start + size].reshape(rows, groups * WIDTH)
 
 
 def load(table: Floats32, row: int, start: int) -> Lanes:

@@ -20,13 +20,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ampgrid.arrays import Floats32
-from ampgrid.jit import kernel
-from ampgrid.response.elementary import exp2, polar
+from ampgrid.response.elementary import exp2, exp2_near_zero, polar, wrap
 from ampgrid.response.lanes import (
     WIDTH,
     Lanes,
     at_least,
     at_most,
+    empty_rows,
+    inlined,
+    inner,
     largest,
     load,
     spread,
@@ -44,39 +46,50 @@ FLOOR = 1e-15
 # The quadratics pass through both corners, so they are exact wherever Q is constant.
 _G_HIGH, _G_BETWEEN, _G_LOW = 1 / Q_CORNERS_HZ[1], 1.2, 1 / Q_CORNERS_HZ[0]
 
-# Under this Q0 a quadratic errs by over 2e-4, and the square roots are taken after all.
+# Under this Q0 the quadratics are too coarse, and the square roots are taken after all.
 _LEAST_TABULATED_Q0 = 4.99
 
 # Rows of a column's table, which has an entry for each layer of non-zero thickness.
 TIME_S, IMPEDANCE, _INVERSE_Q0 = 0, 1, 2
-_TURNS, _DECAY, _CONTRAST_RE, _CONTRAST_IM = 3, 6, 9, 12  # three coefficients each
+_TURNS, _DECAY, _K_REAL, _K_IMAGINARY = 3, 6, 9, 12  # three coefficients each
 _ROWS = 15
 
 Stack = tuple[Floats32, Floats32, Floats32, Floats32]
 """Thickness, Vs, density and Q0 of many columns, each of shape (columns, layers)."""
 
-Terms = tuple[Lanes, Lanes, Lanes, Lanes]
+_Four = tuple[Lanes, Lanes, Lanes, Lanes]
 
 
 class Column(NamedTuple):
-    """What is known of a tabulated column as a whole."""
+    """One column, ready to be evaluated at any frequency."""
 
+    table: Floats32
+    """(_ROWS, layers and padding)."""
+    trips: Floats32
+    """(layers, 2 WIDTH) room for the modulus and angle of each round trip."""
     layers: int
     """How many lie above the half-space."""
     time_s: float
     """Vertical travel time through them."""
     decay: tuple[float, float, float]
     """The sum of their decay quadratics."""
+    fastest_decay: float
+    """The greatest size that any layer's decay takes."""
     tabulated: bool
     """Whether the quadratics are accurate enough to use."""
 
 
-def new_table(stack: Stack) -> Floats32:
+Room = tuple[Floats32, Floats32]
+"""A column's arrays, used again for the next."""
+
+
+def new_room(stack: Stack) -> Room:
     """Make room for any one column of the stack."""
-    return np.empty((_ROWS, (stack[0].shape[1] // WIDTH + 2) * WIDTH), np.float32)
+    layers = stack[0].shape[1]
+    return empty_rows(_ROWS, layers // WIDTH + 2), empty_rows(layers, 2)
 
 
-@kernel(forceinline=True)
+@inlined
 def _slowness(inverse_q: Lanes) -> tuple[Lanes, Lanes]:
     """Find a and b such that 1 / sqrt(1 + i / Q) = a - i b / Q."""
     modulus = sqrt(1.0 + inverse_q * inverse_q)
@@ -85,14 +98,15 @@ def _slowness(inverse_q: Lanes) -> tuple[Lanes, Lanes]:
     return square * scale, 0.5 * scale
 
 
-@kernel
+@inlined
 def _exact_terms(
     time_s: Lanes, ratio: Lanes, inverse_q0: Lanes, inverse_q0_below: Lanes, g: Lanes
-) -> Terms:
+) -> _Four:
     """Find a layer's terms, scaled so that each is an even function of g.
 
-    They are the round trip's turns over f, log2 of its modulus over f g, the real part
-    of k, and its imaginary part over g. `ratio` is the elastic impedance ratio.
+    They are the round trip's turns over f, its decay (log2 of its modulus over f g),
+    the real part of k, and the imaginary part over g. `ratio` is that of the elastic
+    impedances.
     """
     a, b = _slowness(inverse_q0 * g)
     a_below, b_below = _slowness(inverse_q0_below * g)
@@ -106,27 +120,8 @@ def _exact_terms(
     )
 
 
-@kernel(forceinline=True)
-def _fit(
-    table: Floats32, row: int, start: int, high: Lanes, between: Lanes, low: Lanes
-) -> None:
-    """Store the quadratic in g**2 - _G_HIGH**2 that takes three given values."""
-    near, far = _G_BETWEEN**2 - _G_HIGH**2, _G_LOW**2 - _G_HIGH**2
-    slope = (between - high) * (1 / near)
-    curvature = ((low - high) * (1 / far) - slope) * (1 / (far - near))
-    store(table, row, start, high)
-    store(table, row + 1, start, slope - curvature * near)
-    store(table, row + 2, start, curvature)
-
-
-@kernel(forceinline=True)
-def _quadratic(table: Floats32, row: int, layer: int, u: Lanes) -> Lanes:
-    value: Lanes = (u * table[row + 2, layer] + table[row + 1, layer]) * u
-    return value + table[row, layer]
-
-
-@kernel
-def gather(stack: Stack, which: int, table: Floats32) -> int:
+@inlined
+def _gather(stack: Stack, which: int, table: Floats32) -> int:
     """Copy a column's layers of non-zero thickness to the table, and count them."""
     thickness_m, vs_m_s, density_kg_m3, q0 = stack
     last = thickness_m.shape[1] - 1
@@ -144,91 +139,130 @@ def gather(stack: Stack, which: int, table: Floats32) -> int:
     return layers
 
 
-@kernel
-def tabulate(stack: Stack, which: int, table: Floats32) -> Column:
-    """Fill the table for one column of the stack."""
-    layers = gather(stack, which, table)
-    time_s = constant = linear = square = lossiest = spread(0.0)
+@inner
+def tabulate(stack: Stack, which: int, room: Room) -> Column:
+    """Prepare one column of the stack. Here the lanes hold layers."""
+    table, trips = room
+    layers = _gather(stack, which, table)
+    near, far = _G_BETWEEN**2 - _G_HIGH**2, _G_LOW**2 - _G_HIGH**2
+    time_s = constant = linear = square = fastest = lossiest = spread(0.0)
     for start in range(0, layers, WIDTH):
         time = load(table, TIME_S, start)
         ratio = load(table, IMPEDANCE, start) / load(table, IMPEDANCE, start + 1)
-        own, below = (
-            load(table, _INVERSE_Q0, start),
-            load(table, _INVERSE_Q0, start + 1),
-        )
+        own = load(table, _INVERSE_Q0, start)
+        below = load(table, _INVERSE_Q0, start + 1)
         high = _exact_terms(time, ratio, own, below, spread(_G_HIGH))
         between = _exact_terms(time, ratio, own, below, spread(_G_BETWEEN))
         low = _exact_terms(time, ratio, own, below, spread(_G_LOW))
-        for term in range(4):
-            _fit(table, _TURNS + 3 * term, start, high[term], between[term], low[term])
+        for term in range(4):  # Newton's divided differences, in g**2 - _G_HIGH**2
+            slope = (between[term] - high[term]) * (1 / near)
+            bend = ((low[term] - high[term]) * (1 / far) - slope) * (1 / (far - near))
+            store(table, _TURNS + 3 * term, start, high[term])
+            store(table, _TURNS + 3 * term + 1, start, slope - bend * near)
+            store(table, _TURNS + 3 * term + 2, start, bend)
         time_s = time_s + time
         constant = constant + load(table, _DECAY, start)
         linear = linear + load(table, _DECAY + 1, start)
         square = square + load(table, _DECAY + 2, start)
+        fastest = at_least(fastest, 0.0 - high[1])
         lossiest = at_least(lossiest, at_least(own, below))
-    decay = (total(constant), total(linear), total(square))
-    tabulated = largest(lossiest) * _LEAST_TABULATED_Q0 <= 1
-    return Column(layers, total(time_s), decay, tabulated)
+    return Column(
+        table,
+        trips,
+        layers,
+        total(time_s),
+        (total(constant), total(linear), total(square)),
+        largest(fastest),
+        largest(lossiest) * _LEAST_TABULATED_Q0 <= 1,
+    )
 
 
-@kernel(forceinline=True)
-def _cross(waves: Terms, terms: Terms, frequency_hz: Lanes, g: Lanes) -> Terms:
+@inlined
+def _cross(waves: _Four, modulus: Lanes, turns: Lanes, k: tuple[Lanes, Lanes]) -> _Four:
     """Carry the real and imaginary parts of A and B through one layer."""
     up_re, up_im, down_re, down_im = waves
-    turns, decay, k_re, k_im = terms
-    k_im = k_im * g
-    trip_re, trip_im = polar(exp2(decay * (frequency_hz * g)), turns * frequency_hz)
+    trip_re, trip_im = polar(modulus, turns)
     back_re = down_re * trip_re - down_im * trip_im
     back_im = down_re * trip_im + down_im * trip_re
     gap_re, gap_im = up_re - back_re, up_im - back_im
-    step_re = k_re * gap_re - k_im * gap_im
-    step_im = k_re * gap_im + k_im * gap_re
+    step_re = k[0] * gap_re - k[1] * gap_im
+    step_im = k[0] * gap_im + k[1] * gap_re
     return up_re + step_re, up_im + step_im, back_re - step_re, back_im - step_im
 
 
-@kernel
-def inverse_transfer(
-    table: Floats32, column: Column, frequency_hz: Lanes
-) -> tuple[Lanes, Lanes]:
+@inlined
+def _quadratic(table: Floats32, place: tuple[int, int], u: Lanes) -> Lanes:
+    row, layer = place
+    value: Lanes = (u * table[row + 2, layer] + table[row + 1, layer]) * u
+    return value + float(table[row, layer])
+
+
+@inlined
+def _descend_by_table(
+    column: Column, frequency_hz: Lanes, g: Lanes
+) -> tuple[_Four, Lanes]:
+    """Find the waves at the half-space, and the sum of the layers' decays."""
+    table, trips = column.table, column.trips
+    u, f_g = g * g - _G_HIGH**2, frequency_hz * g
+    slight = largest(f_g) * column.fastest_decay < 0.49
+    # As one loop, these two would be a chain too long for the processor to overlap.
+    for layer in range(column.layers):
+        power = _quadratic(table, (_DECAY, layer), u) * f_g
+        turns = _quadratic(table, (_TURNS, layer), u) * frequency_hz
+        store(trips, layer, 0, exp2_near_zero(power) if slight else exp2(power))
+        store(trips, layer, WIDTH, wrap(turns))
+    waves = (spread(1.0), spread(0.0), spread(1.0), spread(0.0))
+    for layer in range(column.layers):
+        k = (
+            _quadratic(table, (_K_REAL, layer), u),
+            _quadratic(table, (_K_IMAGINARY, layer), u) * g,
+        )
+        waves = _cross(waves, load(trips, layer, 0), load(trips, layer, WIDTH), k)
+    return waves, (u * column.decay[2] + column.decay[1]) * u + column.decay[0]
+
+
+@inner
+def _descend_exactly(
+    column: Column, frequency_hz: Lanes, g: Lanes
+) -> tuple[_Four, Lanes]:
+    """Do the same for any Q, at some three times the cost."""
+    table, decays = column.table, spread(0.0)
+    waves = (spread(1.0), spread(0.0), spread(1.0), spread(0.0))
+    for layer in range(column.layers):
+        turns, decay, k_re, k_im = _exact_terms(
+            spread(table[TIME_S, layer]),
+            spread(table[IMPEDANCE, layer] / table[IMPEDANCE, layer + 1]),
+            spread(table[_INVERSE_Q0, layer]),
+            spread(table[_INVERSE_Q0, layer + 1]),
+            g,
+        )
+        modulus = exp2(decay * (frequency_hz * g))
+        waves = _cross(waves, modulus, wrap(turns * frequency_hz), (k_re, k_im * g))
+        decays = decays + decay
+    return waves, decays
+
+
+@inner
+def inverse_transfer(column: Column, frequency_hz: Lanes) -> tuple[Lanes, Lanes]:
     """Compute outcrop motion over surface motion, as real and imaginary parts.
 
-    The modulus is exact. The phase is that of a sum of waves with delays between plus
-    and minus the travel time, so the result is as smooth in frequency as it can be.
+    Only the modulus is physical. The phase is that of a sum of waves whose delays lie
+    within plus and minus the travel time, which makes it smoothest in frequency.
     """
     g = 1.0 / at_most(at_least(frequency_hz, Q_CORNERS_HZ[0]), Q_CORNERS_HZ[1])
-    waves = (spread(1.0), spread(0.0), spread(1.0), spread(0.0))
     if column.tabulated:
-        u = g * g - _G_HIGH**2
-        for layer in range(column.layers):
-            terms = (
-                _quadratic(table, _TURNS, layer, u),
-                _quadratic(table, _DECAY, layer, u),
-                _quadratic(table, _CONTRAST_RE, layer, u),
-                _quadratic(table, _CONTRAST_IM, layer, u),
-            )
-            waves = _cross(waves, terms, frequency_hz, g)
-        decay = (u * column.decay[2] + column.decay[1]) * u + column.decay[0]
+        waves, decay = _descend_by_table(column, frequency_hz, g)
     else:
-        decay = spread(0.0)
-        for layer in range(column.layers):
-            terms = _exact_terms(
-                spread(table[TIME_S, layer]),
-                spread(table[IMPEDANCE, layer] / table[IMPEDANCE, layer + 1]),
-                spread(table[_INVERSE_Q0, layer]),
-                spread(table[_INVERSE_Q0, layer + 1]),
-                g,
-            )
-            waves = _cross(waves, terms, frequency_hz, g)
-            decay = decay + terms[1]
+        waves, decay = _descend_exactly(column, frequency_hz, g)
     growth = exp2(at_most(-0.5 * decay * (frequency_hz * g), 100.0))
-    aside_re, aside_im = polar(growth, frequency_hz * column.time_s)
+    aside_re, aside_im = polar(growth, wrap(frequency_hz * column.time_s))
     return (
         waves[0] * aside_re - waves[1] * aside_im,
         waves[0] * aside_im + waves[1] * aside_re,
     )
 
 
-@kernel(forceinline=True)
+@inlined
 def amplitude(inverse_re: Lanes, inverse_im: Lanes) -> Lanes:
     """Turn the inverse of the transfer function into its modulus, FLOOR at least."""
     square = inverse_re * inverse_re + inverse_im * inverse_im

@@ -16,12 +16,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ampgrid.arrays import Floats, Floats32, Ints
-from ampgrid.jit import kernel
 from ampgrid.response.elementary import exp2, main_lobe
 from ampgrid.response.lanes import (
     WIDTH,
     Lanes,
     at_least,
+    empty_rows,
+    inlined,
+    inner,
     largest,
     load,
     spread,
@@ -73,8 +75,12 @@ class Window(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    """Scratch arrays, used again for every column."""
+    """The arrays for one spectrum, used again for every column."""
 
+    centre_hz: Floats
+    """(windows,) ascending; the input."""
+    mean: Floats
+    """(windows,) the result."""
     panel_hz: Floats
     """(panels, 2) lower and upper edge."""
     powers: Floats32
@@ -92,8 +98,10 @@ class Workspace(NamedTuple):
 def new_workspace(windows: int) -> Workspace:
     """Make room for a spectrum of so many frequencies."""
     return Workspace(
+        np.empty(windows),
+        np.empty(windows),
         np.empty((_CAPACITY + 1, 2)),
-        np.empty((_CAPACITY + 1, WIDTH), np.float32),
+        empty_rows(_CAPACITY + 1, 1),
         np.empty((_CAPACITY, 2)),
         np.empty((_CAPACITY, 2), np.int64),
         np.empty((windows, 4)),
@@ -101,7 +109,7 @@ def new_workspace(windows: int) -> Workspace:
     )
 
 
-@kernel(forceinline=True)
+@inlined
 def _band(frequency_hz: float) -> tuple[float, float]:
     """Find the corners of Q around a frequency. The inverse has a kink at each."""
     lower, upper = Q_CORNERS_HZ
@@ -110,11 +118,11 @@ def _band(frequency_hz: float) -> tuple[float, float]:
     return (lower, upper) if frequency_hz < upper else (upper, math.inf)
 
 
-@kernel(forceinline=True)
+@inlined
 def _lattice_panel(
     frequency_hz: float, stride_hz: float, overlap_hz: float
 ) -> tuple[float, float]:
-    """Find the last panel to start by a frequency, on a lattice from its band's edge."""
+    """Find the last panel to start by a frequency, counting from its band's edge."""
     first_hz, last_hz = _band(frequency_hz)
     # The nudge keeps the end of one panel from rounding back into that panel.
     step = np.floor((frequency_hz - first_hz) / stride_hz + 1e-6)
@@ -122,7 +130,7 @@ def _lattice_panel(
     return first_hz + step * stride_hz, min(end_hz, last_hz)
 
 
-@kernel(forceinline=True)
+@inlined
 def _single_panel(
     low_hz: float, high_hz: float, usual_hz: float, window: Window
 ) -> tuple[float, float]:
@@ -138,22 +146,22 @@ def _single_panel(
     return (low_hz, high_hz) if fits else (0.0, 0.0)
 
 
-@kernel(forceinline=True)
+@inlined
 def _nodes_hz(panel_hz: Floats, panel: int, half: int) -> Lanes:
     middle_hz: float = 0.5 * (panel_hz[panel, 1] + panel_hz[panel, 0])
     reach_hz: float = 0.5 * (panel_hz[panel, 1] - panel_hz[panel, 0])
     return load(_ON_PANEL, half, 0) * middle_hz + load(_AT_NODE, half, 0) * reach_hz
 
 
-@kernel
+@inner
 def _fit_panels(
-    table: Floats32, column: Column, panel_hz: Floats, powers: Floats32, panels: int
+    column: Column, panel_hz: Floats, powers: Floats32, panels: int
 ) -> None:
     """Find the polynomial through the nodes of each panel."""
     for first in range(0, panels, 2):
         second = min(first + 1, panels - 1)
         nodes_hz = _nodes_hz(panel_hz, first, 0) + _nodes_hz(panel_hz, second, 1)
-        real, imaginary = inverse_transfer(table, column, nodes_hz)
+        real, imaginary = inverse_transfer(column, nodes_hz)
         store(powers, first, 0, real)
         store(powers, first + 1, 0, imaginary)
     for first in range(0, panels, 2):
@@ -163,7 +171,7 @@ def _fit_panels(
         store(powers, first + 1, 0, other)
 
 
-@kernel(forceinline=True)
+@inlined
 def _to_powers(values: Floats32, row: int, start: int) -> Lanes:
     real = imaginary = spread(0.0)
     for node in range(_NODES):
@@ -173,7 +181,7 @@ def _to_powers(values: Floats32, row: int, start: int) -> Lanes:
     return real + imaginary
 
 
-@kernel(forceinline=True)
+@inlined
 def _polynomial(powers: Floats32, panel: int, x: Lanes) -> tuple[Lanes, Lanes]:
     real, imaginary = (
         spread(powers[panel, _NODES - 1]),
@@ -185,7 +193,7 @@ def _polynomial(powers: Floats32, panel: int, x: Lanes) -> tuple[Lanes, Lanes]:
     return real, imaginary
 
 
-@kernel(forceinline=True)
+@inlined
 def _tail(powers: Floats32, panel: int) -> float:
     """Size up the terms that a panel's Chebyshev series lacks from its last two."""
     last = abs(powers[panel, _NODES - 1]) + abs(powers[panel, WIDTH - 1])
@@ -193,7 +201,7 @@ def _tail(powers: Floats32, panel: int) -> float:
     return float(last / 64 + before / 256)
 
 
-@kernel(forceinline=True)
+@inlined
 def _position(frequency_hz: float, centre_hz: float, window: Window) -> float:
     """Place a frequency in its window, from -1 to 1."""
     if window.logarithmic:
@@ -201,10 +209,10 @@ def _position(frequency_hz: float, centre_hz: float, window: Window) -> float:
     return (frequency_hz - centre_hz) / window.half_width
 
 
-@kernel
-def _integrate(work: Workspace, pieces: int, centre_hz: Floats, window: Window) -> None:
+@inner
+def _integrate(work: Workspace, pieces: int, window: Window) -> None:
     """Add each piece to its window's sums."""
-    panel_hz, powers, piece_hz, piece_of, sums, _ = work
+    centre_hz, _, panel_hz, powers, piece_hz, piece_of, sums, _ = work
     for piece in range(pieces):
         which, panel = piece_of[piece, 0], piece_of[piece, 1]
         start = _position(piece_hz[piece, 0], centre_hz[which], window)
@@ -235,18 +243,12 @@ def _integrate(work: Workspace, pieces: int, centre_hz: Floats, window: Window) 
         sums[which, 3] = max(sums[which, 3], largest(at_least(jumps, 0.0)))
 
 
-@kernel
+@inner
 def _attempt(
-    table: Floats32,
-    column: Column,
-    centre_hz: Floats,
-    window: Window,
-    work: Workspace,
-    windows: int,
-    attempt: int,
+    column: Column, window: Window, work: Workspace, windows: int, attempt: int
 ) -> None:
     """Integrate the pending windows, on narrower panels at each attempt."""
-    panel_hz, powers, piece_hz, piece_of, sums, pending = work
+    centre_hz, _, panel_hz, powers, piece_hz, piece_of, sums, pending = work
     usual_hz = _USUAL_SPAN / max(column.time_s, _USUAL_SPAN / _WIDEST_HZ)
     ratio = 2.0**window.half_width if window.logarithmic else 1.0
     reach_hz = 0.0 if window.logarithmic else window.half_width
@@ -277,36 +279,29 @@ def _attempt(
             pieces += 1
             low_hz = end_hz
             if pieces == _CAPACITY:
-                _fit_panels(table, column, panel_hz, powers, panels)
-                _integrate(work, pieces, centre_hz, window)
+                _fit_panels(column, panel_hz, powers, panels)
+                _integrate(work, pieces, window)
                 panels = pieces = shared = panel = 0
-    _fit_panels(table, column, panel_hz, powers, panels)
-    _integrate(work, pieces, centre_hz, window)
+    _fit_panels(column, panel_hz, powers, panels)
+    _integrate(work, pieces, window)
 
 
-@kernel
-def smooth(
-    table: Floats32,
-    column: Column,
-    centre_hz: Floats,
-    window: Window,
-    work: Workspace,
-    out: Floats32,
-) -> None:
-    """Write the mean of |TF| around each of the ascending centres to `out`."""
-    sums, pending = work.sums, work.pending
-    windows = len(centre_hz)
+@inner
+def smooth(column: Column, window: Window, work: Workspace) -> None:
+    """Fill `work.mean` with the mean of |TF| around each of `work.centre_hz`."""
+    mean, sums, pending = work.mean, work.sums, work.pending
+    windows = len(mean)
     for which in range(windows):
         pending[which] = which
     for attempt in range(_ATTEMPTS):
-        _attempt(table, column, centre_hz, window, work, windows, attempt)
+        _attempt(column, window, work, windows, attempt)
         doubtful = 0
         for which in pending[:windows]:
             weight, value = sums[which, 0], sums[which, 1]
             # A logarithmic window at zero frequency is empty, and |TF| is 1 there.
-            out[which] = value / weight if weight > 0 else 1.0
+            mean[which] = value / weight if weight > 0 else 1.0
             rough = sums[which, 2] > _TAIL * value or sums[which, 3] > _JUMP**2
-            if rough and out[which] > 10 * FLOOR:
+            if rough and mean[which] > 10 * FLOOR:
                 pending[doubtful] = which
                 doubtful += 1
         windows = doubtful

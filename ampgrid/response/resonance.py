@@ -5,16 +5,16 @@ import math
 import numpy as np
 
 from ampgrid.arrays import Floats32
-from ampgrid.jit import kernel
 from ampgrid.response.columns import Layered, checked_stack
-from ampgrid.response.lanes import WIDTH, load, store
+from ampgrid.response.lanes import WIDTH, inlined, load, outer, store
 from ampgrid.response.propagation import (
     IMPEDANCE,
     TIME_S,
     Column,
+    Room,
     Stack,
     inverse_transfer,
-    new_table,
+    new_room,
     tabulate,
 )
 
@@ -33,18 +33,18 @@ def fundamental_frequency(columns: Layered) -> Floats32:
     """
     stack = checked_stack(columns)
     out = np.empty(len(stack[0]), np.float32)
-    _fill(stack, new_table(stack), np.empty((1, WIDTH), np.float32), out)
+    _fill(stack, new_room(stack), np.empty((1, WIDTH), np.float32), out)
     return out
 
 
-@kernel
-def _fill(stack: Stack, table: Floats32, scan: Floats32, out: Floats32) -> None:
+@outer
+def _fill(stack: Stack, room: Room, scan: Floats32, out: Floats32) -> None:
     for which in range(len(out)):
-        column = tabulate(stack, which, table)
-        out[which] = _first_peak_hz(table, column, scan) if column.time_s else np.nan
+        column = tabulate(stack, which, room)
+        out[which] = _first_peak_hz(column, scan) if column.time_s else np.nan
 
 
-@kernel(forceinline=True)
+@inlined
 def _dunkerley_hz(table: Floats32, layers: int) -> float:
     """Bound the lowest mode on a rigid base from below; within 10% for one layer."""
     mass = flexibility = 0.0
@@ -55,17 +55,17 @@ def _dunkerley_hz(table: Floats32, layers: int) -> float:
     return 1 / (2 * math.pi * math.sqrt(flexibility))
 
 
-@kernel
-def _first_peak_hz(table: Floats32, column: Column, scan: Floats32) -> float:
+@inlined
+def _first_peak_hz(column: Column, scan: Floats32) -> float:
     """Scan upward for troughs of 1 / |TF| ** 2, which is a parabola near each."""
-    bound_hz = _dunkerley_hz(table, column.layers)
+    bound_hz = _dunkerley_hz(column.table, column.layers)
     start_hz = 0.6 * bound_hz  # damping and a soft base lower the peak
     best_hz, best = math.nan, _FAINT_PEAK**-2
     while start_hz < max(_SEARCHED_HZ, 2 * bound_hz):
         # The fastest ripple has a period of 1 / (2 time), and gets six samples.
         step_hz = min(start_hz / 5, 1 / (12 * column.time_s))
         frequency_hz = load(_COUNT, 0, 0) * step_hz + start_hz
-        real, imaginary = inverse_transfer(table, column, frequency_hz)
+        real, imaginary = inverse_transfer(column, frequency_hz)
         store(scan, 0, 0, real * real + imaginary * imaginary)
         for i in range(1, WIDTH - 1):
             fall, rise = scan[0, i - 1] - scan[0, i], scan[0, i + 1] - scan[0, i]

@@ -61,7 +61,7 @@ class Smoothing:
 
     @property
     def half_width(self) -> float:
-        """Distance to the first zero: in Hz for Parzen, in octaves for Konno-Ohmachi."""
+        """Distance to the first zero: Hz for Parzen, octaves for Konno-Ohmachi."""
         if self.kind == "konno-ohmachi":
             return math.pi / self.bandwidth * math.log2(10)
         return 2 * 151 * self.bandwidth / 280

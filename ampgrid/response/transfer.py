@@ -7,14 +7,14 @@ from numpy.typing import ArrayLike
 
 from ampgrid.arrays import Floats, Floats32, Ints
 from ampgrid.errors import InputError
-from ampgrid.jit import kernel
 from ampgrid.response.columns import Layered, checked_stack
-from ampgrid.response.lanes import WIDTH, load, store
+from ampgrid.response.lanes import WIDTH, load, outer, store
 from ampgrid.response.propagation import (
+    Room,
     Stack,
     amplitude,
     inverse_transfer,
-    new_table,
+    new_room,
     tabulate,
 )
 from ampgrid.response.quadrature import Window, Workspace, new_workspace, smooth
@@ -64,7 +64,7 @@ def amplification(
     order = np.argsort(wanted_hz, kind="stable")
 
     def fill(rows: slice) -> None:
-        shared = stack, which[rows], ratio[rows], new_table(stack)
+        shared = stack, which[rows], ratio[rows], new_room(stack)
         if smoothing.kind == "none":
             padded = np.zeros((2, -(-len(order) // WIDTH) * WIDTH), np.float32)
             padded[0, : len(order)] = wanted_hz
@@ -84,47 +84,45 @@ def amplification(
     return out
 
 
-@kernel
+@outer
 def _fill_raw(
     stack: Stack,
     which: Ints,
     fmr: Floats,
-    table: Floats32,
+    room: Room,
     padded: Floats32,
     out: Floats32,
 ) -> None:
     """Row 0 of `padded` holds the frequencies, and row 1 is room for a spectrum."""
     for row in range(len(which)):
-        column = tabulate(stack, which[row], table)
+        column = tabulate(stack, which[row], room)
         for start in range(0, padded.shape[1], WIDTH):
             frequency_hz = load(padded, 0, start) * (1 / fmr[row])
-            real, imaginary = inverse_transfer(table, column, frequency_hz)
+            real, imaginary = inverse_transfer(column, frequency_hz)
             store(padded, 1, start, amplitude(real, imaginary))
         for i in range(out.shape[1]):
             out[row, i] = padded[1, i]
 
 
-@kernel
+@outer
 def _fill_smoothed(
     stack: Stack,
     which: Ints,
     fmr: Floats,
-    table: Floats32,
+    room: Room,
     frequency_hz: Floats,
     order: Ints,
     window: Window,
     work: Workspace,
     out: Floats32,
 ) -> None:
-    centre_hz = np.empty(len(order))
-    spectrum = np.empty(len(order), np.float32)
     for row in range(len(which)):
-        column = tabulate(stack, which[row], table)
+        column = tabulate(stack, which[row], room)
         for i in range(len(order)):
-            centre_hz[i] = frequency_hz[order[i]] / fmr[row]
-        smooth(table, column, centre_hz, window, work, spectrum)
+            work.centre_hz[i] = frequency_hz[order[i]] / fmr[row]
+        smooth(column, window, work)
         for i in range(len(order)):
-            out[row, order[i]] = spectrum[i] if column.layers else 1.0
+            out[row, order[i]] = work.mean[i] if column.layers else 1.0
 
 
 def _checked_index(index: ArrayLike | None, columns: int) -> Ints:
