@@ -1,0 +1,130 @@
+"""The regular lattice of cells on which a part of a model is given."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from pyproj import CRS, Transformer
+from pyproj.enums import TransformDirection
+from pyproj.exceptions import ProjError
+
+from ampgrid.arrays import Floats, StrPath
+from ampgrid.errors import InputError
+from ampgrid.velocity.datum import WORLD_TO_TOKYO
+
+Bounds = tuple[float, float, float, float]
+
+# In cells. It gives a point on an edge to the same side whatever its last bits are.
+EDGE = 1e-7
+
+
+@dataclass(frozen=True)
+class Lattice:
+    """Cells on an affine grid.
+
+    ``crs`` is "world" or "tokyo" for degrees on those datums, or else WKT.
+    ``transform`` is (a, b, c, d, e, f), with x = a col + b row + c and
+    y = d col + e row + f. Whole numbers of ``col`` and ``row`` are the cells' edges.
+    """
+
+    crs: str
+    transform: tuple[float, ...]
+    width: int
+    height: int
+
+    def position(self, lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
+        """Return the fractional row and column of places in degrees."""
+        x, y = self._projection.transform(lon, lat) if self._projection else (lon, lat)
+        a, b, c, d, e, f = self.transform
+        # PROJ answers with infinity for places far outside a projection.
+        with np.errstate(invalid="ignore"):
+            if self._in_degrees:
+                middle = a * self.width / 2 + b * self.height / 2 + c
+                x = x - 360 * np.rint((x - middle) / 360)
+            x, y = x - c, y - f
+            if b == 0 and d == 0:
+                return y / e, x / a
+            area = a * e - b * d
+            return (a * y - d * x) / area, (e * x - b * y) / area
+
+    def lonlat(self, row: Floats, col: Floats) -> tuple[Floats, Floats]:
+        """Return the place in degrees of fractional rows and columns."""
+        a, b, c, d, e, f = self.transform
+        x, y = a * col + b * row + c, d * col + e * row + f
+        if self._projection:
+            inverse = TransformDirection.INVERSE
+            x, y = self._projection.transform(x, y, direction=inverse)
+        return x, y
+
+    def describe_cell(self, row: int, col: int) -> str:
+        """Return a cell's centre as text for a message."""
+        lon, lat = self.lonlat(np.array([row + 0.5]), np.array([col + 0.5]))
+        return f"lon {lon[0]:.5f}, lat {lat[0]:.5f}"
+
+    def require_place(self, file: StrPath) -> None:
+        """Refuse a lattice whose CRS and transform do not put it on the Earth."""
+        a, b, _, d, e, _ = self.transform
+        try:
+            placed = a * e != b * d and -91 < self.bounds[1] <= self.bounds[3] < 91
+        except ProjError:
+            placed = False
+        if not placed:
+            raise InputError(
+                "its CRS and bounds put it nowhere on the Earth",
+                file=file,
+                mend="check that the CRS is the one its coordinates are in, and that "
+                "x is the easting or longitude",
+            )
+
+    @cached_property
+    def bounds(self) -> Bounds:
+        """West, south, east and north in degrees; east may pass 180."""
+        lon, lat = self.lonlat(*_net((0, 0, self.height, self.width)))
+        if self._projection:
+            middle = lon[lon.size // 2]
+            lon = middle + (lon - middle + 180) % 360 - 180
+        seen = np.isfinite(lon) & np.isfinite(lat)
+        if not seen.any():
+            return (np.nan,) * 4
+        lon, lat = lon[seen], lat[seen]
+        return float(lon.min()), float(lat.min()), float(lon.max()), float(lat.max())
+
+    def window(self, bounds: Bounds) -> tuple[range, range]:
+        """Return the rows and columns of the cells that a box in degrees touches."""
+        west, south, east, north = self.bounds
+        turns = 360 * np.rint((bounds[0] + bounds[2] - west - east) / 720)
+        west, east = max(west, bounds[0] - turns), min(east, bounds[2] - turns)
+        south, north = max(south, bounds[1]), min(north, bounds[3])
+        if not (west <= east and south <= north):
+            return range(0), range(0)
+        row, col = self.position(*_net((west, south, east, north)))
+        return _touched(row, self.height), _touched(col, self.width)
+
+    @cached_property
+    def _projection(self) -> Transformer | None:
+        if self.crs == "world":
+            return None
+        if self.crs == "tokyo":
+            return Transformer.from_pipeline(WORLD_TO_TOKYO)
+        return Transformer.from_crs("EPSG:4326", self.crs, always_xy=True)
+
+    @cached_property
+    def _in_degrees(self) -> bool:
+        return self.crs in ("world", "tokyo") or CRS(self.crs).is_geographic
+
+
+def _net(box: Bounds) -> tuple[Floats, Floats]:
+    """Return points all over a box, since a projection bends its sides."""
+    x, y = np.meshgrid(np.linspace(box[0], box[2], 33), np.linspace(box[1], box[3], 33))
+    return x.ravel(), y.ravel()
+
+
+def _touched(position: Floats, size: int) -> range:
+    position = position[np.isfinite(position)]
+    if position.size == 0:
+        return range(0)
+    start = int(np.floor(position.min() + EDGE))
+    stop = int(np.ceil(position.max() - EDGE))
+    return range(max(start, 0), min(max(stop, start + 1), size))

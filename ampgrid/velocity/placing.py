@@ -1,0 +1,147 @@
+"""Where the rows of a model's table lie: by mesh code, or by longitude and latitude."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ampgrid.arrays import Bools, Floats, Ints
+from ampgrid.errors import InputError
+from ampgrid.grid import mesh
+from ampgrid.tables import LAT, LON, MESHCODE, Table
+from ampgrid.velocity.cells import MAX_LATTICE_CELLS
+from ampgrid.velocity.lattice import Lattice
+from ampgrid.velocity.spacing import OffLatticeError, cropped, infer_lattice
+
+PLACE_COLUMNS = (MESHCODE.optional(), LON.optional(), LAT.optional())
+SUFFIXED_PLACE_COLUMNS = (replace(MESHCODE, kind="text"),)
+"""For mesh codes that end in N, as on the Tokyo datum."""
+
+
+class Placed(NamedTuple):
+    """Each record's cell. ``source`` gives a record's file, and its line if any."""
+
+    lattice: Lattice
+    row: Ints
+    col: Ints
+    source: Callable[[int], tuple[str, int | None]]
+
+
+def mesh_lattice(span: int, crs: str) -> Lattice:
+    """Return Japan's mesh in cells of `span` times 250 m, counted as its codes are."""
+    dx, dy = span / mesh.COLUMNS_PER_DEGREE, span / mesh.ROWS_PER_DEGREE
+    _, _, east, north = mesh.EXTENT_DEG
+    width, height = round((east - mesh.WEST_DEG) / dx), round(north / dy)
+    return Lattice(crs, (dx, 0.0, mesh.WEST_DEG, 0.0, dy, 0.0), width, height)
+
+
+@dataclass
+class Places:
+    """Gathers the places of records, a chunk of a table at a time."""
+
+    _span: int | None = None
+    """The mesh cells' side in 250 m, or 0 for longitude and latitude."""
+    _pairs: list[Ints | Floats] = field(default_factory=list)
+    _lines: list[Ints] = field(default_factory=list)
+    _files: list[str] = field(default_factory=list)
+
+    def read(self, table: Table) -> Ints | Floats:
+        """Return each row's place, shape (n, 2): column and row, or lon and lat."""
+        if table.has("meshcode"):
+            row, col, span = _decode(table)
+            pairs: Ints | Floats = np.column_stack([col, row]).astype(np.int32)
+        elif table.has("lon") and table.has("lat"):
+            span = np.zeros(len(table), dtype=int)
+            pairs = np.column_stack([table.numbers("lon"), table.numbers("lat")])
+        else:
+            raise InputError(
+                "its rows have no place",
+                file=table.file,
+                column="lat" if table.has("lon") else "meshcode",
+                mend="give it a column meshcode, or lon and lat, or map your own "
+                'names in [model], as columns = { X = "lon", Y = "lat" }',
+            )
+        self._span = int(span[0]) if self._span is None else self._span
+        table.refuse(
+            span != self._span,
+            "meshcode",
+            "this cell is not of the kind or size of the rows before it",
+            "use mesh codes of one length throughout, or lon and lat throughout",
+        )
+        return pairs
+
+    def add(self, table: Table, pairs: Ints | Floats, kept: Bools) -> None:
+        """Make a record of each row that `kept` marks."""
+        self._pairs.append(pairs[kept])
+        self._lines.append(table.lines[kept].astype(np.int32))
+        self._files.append(table.file)
+
+    def source(self, record: int) -> tuple[str, int]:
+        """Return a record's file and line."""
+        ends = np.cumsum([lines.size for lines in self._lines])
+        chunk = int(np.searchsorted(ends, record, side="right"))
+        return self._files[chunk], int(self._lines[chunk][record - ends[chunk]])
+
+    def file_numbers(self) -> Ints:
+        """Return for each record a number that stands for its file."""
+        _, number = np.unique(self._files, return_inverse=True)
+        return np.repeat(number, [lines.size for lines in self._lines])
+
+    def settle(self, crs: str, deep: Lattice | None) -> Placed:
+        """Find the lattice. A few points alone may take that of the `deep` part."""
+        x, y = np.concatenate(self._pairs).T
+        self._pairs.clear()
+        if not x.size:
+            raise InputError("no cell has values", file=self._files[0])
+        if self._span:
+            lattice = mesh_lattice(self._span, crs)
+            return Placed(*cropped(lattice, y, x), self.source)
+        known = (*([deep] if deep else []), mesh_lattice(1, crs))
+        try:
+            placed = Placed(*infer_lattice(x, y, crs, known), self.source)
+        except OffLatticeError as error:
+            file, line = self.source(error.point)
+            raise InputError(
+                "the points are not the centres of a regular lattice in degrees, or "
+                "too few to show its spacing",
+                file=file,
+                line=line,
+                column=error.axis,
+                value=float((x if error.axis == "lon" else y)[error.point]),
+                mend="correct this coordinate or write more decimals; give a "
+                "projected or scattered model as a GeoTIFF",
+            ) from None
+        if placed.lattice.width * placed.lattice.height > MAX_LATTICE_CELLS:
+            raise InputError(
+                f"the points span {placed.lattice.width:,} by "
+                f"{placed.lattice.height:,} cells, past the limit of "
+                f"{MAX_LATTICE_CELLS:,}",
+                file=self._files[0],
+                mend="look for a stray coordinate, or cut the model to the map",
+            )
+        return placed
+
+
+def _decode(table: Table) -> tuple[Ints, Ints, Ints]:
+    """Return the row and column of each code, in its own cells, and their span."""
+    codes = table.frame["meshcode"]
+    if codes.dtype.kind != "i":
+        table.refuse(
+            ~codes.str.fullmatch(r"[0-9]{8,10}N").to_numpy(dtype=bool),
+            "meshcode",
+            "this is not a mesh code that ends in N, as the first row's is",
+            "keep codes of the Tokyo datum and of the world datum in separate models",
+        )
+        codes = codes.str.removesuffix("N")
+    row, col, span, valid = mesh.decode(codes.to_numpy(dtype=np.int64))
+    table.refuse(
+        ~valid,
+        "meshcode",
+        "this is not the code of a cell in Japan",
+        "give 8, 9 or 10 digits: the fifth and sixth run from 0 to 7, and the ninth "
+        "and tenth from 1 to 4",
+    )
+    return row // span, col // span, span

@@ -1,0 +1,134 @@
+"""Recover a lattice from the longitudes and latitudes of its cells' centres."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ampgrid.arrays import Floats, Ints
+from ampgrid.velocity.lattice import Lattice
+
+# About 3 m: float32 and differing roundings spread one meridian this much.
+_SAME_DEG = 3e-5
+_SLACK = 0.02
+_MOST_SLACK = 0.35
+
+
+class OffLatticeError(Exception):
+    """The points are not the centres of one lattice; ``point`` shows it best."""
+
+    def __init__(self, point: int, axis: str) -> None:
+        super().__init__(point, axis)
+        self.point = point
+        self.axis = axis
+
+
+@dataclass(frozen=True)
+class _Axis:
+    first: float
+    step: float | None
+    lines: int
+
+
+def infer_lattice(
+    lon: Floats, lat: Floats, crs: str, known: tuple[Lattice, ...] = ()
+) -> tuple[Lattice, Ints, Ints]:
+    """Return the lattice whose centres the points are, and each one's row and column.
+
+    Coordinates may be rounded, and any cells may be missing. Points too few to show
+    their own spacing are first tried as centres of the `known` lattices, in order.
+    """
+    lon = _unwrapped(lon)
+    try:
+        x, y = _fit_axis(lon, "lon"), _fit_axis(lat, "lat")
+        # Scattered points each have a meridian and a parallel of their own.
+        if 3 * min(x.lines, y.lines) > 2 * lon.size and max(x.lines, y.lines) > 2:
+            raise OffLatticeError(lon.size - 1, "lon")
+    except OffLatticeError:
+        if placed := _on_known(lon, lat, crs, known):
+            return placed
+        raise
+    evident = x.step and y.step and lon.size >= min(0.6 * x.lines * y.lines, 50)
+    if not evident and (placed := _on_known(lon, lat, crs, known)):
+        return placed
+    dx, dy = x.step or y.step, y.step or x.step
+    if dx is None or dy is None:
+        raise OffLatticeError(0, "lon")
+    col = np.rint((lon - x.first) / dx).astype(np.int32)
+    row = np.rint((lat - y.first) / dy).astype(np.int32)
+    transform = (dx, 0.0, x.first - dx / 2, 0.0, dy, y.first - dy / 2)
+    return Lattice(crs, transform, int(col.max()) + 1, int(row.max()) + 1), row, col
+
+
+def cropped(lattice: Lattice, row: Ints, col: Ints) -> tuple[Lattice, Ints, Ints]:
+    """Return the part of a lattice that cells occupy, and the cells within that."""
+    a, b, c, d, e, f = lattice.transform
+    i, j = int(row.min()), int(col.min())
+    transform = (a, b, c + a * j + b * i, d, e, f + d * j + e * i)
+    width, height = int(col.max()) - j + 1, int(row.max()) - i + 1
+    return Lattice(lattice.crs, transform, width, height), row - i, col - j
+
+
+def _unwrapped(lon: Floats) -> Floats:
+    """Keep a model that crosses 180 degrees in one piece."""
+    if np.ptp(lon) > 180 and np.ptp(lon % 360) < np.ptp(lon) - 1:
+        return lon % 360
+    return lon
+
+
+def _fit_axis(degrees: Floats, name: str) -> _Axis:
+    seen = np.unique(degrees)
+    lines = seen[np.diff(seen, prepend=-np.inf) > _SAME_DEG]
+    if lines.size == 1:
+        return _Axis(float(lines[0]), None, 1)
+    gaps = np.diff(lines)
+    # Rounding errors cancel along a run of single steps, so their mean is exact
+    # enough to count the steps across a wide hole.
+    step = gaps[gaps < 1.6 * gaps.min()].mean()
+    number = np.concatenate([[0], np.cumsum(np.rint(gaps / step))])
+    step, first = np.polyfit(number, lines, 1)
+    misfit = np.abs(lines - first - step * number)
+    if misfit.max() > _slack(lines, step) or _is_stray(gaps, step):
+        usual = np.median(gaps)
+        odd = np.abs(gaps / usual - np.maximum(np.rint(gaps / usual), 1)).argmax()
+        rows = [np.flatnonzero(degrees == line) for line in lines[odd : odd + 2]]
+        raise OffLatticeError(int(min(rows, key=len)[0]), name)
+    return _Axis(float(first), float(step), lines.size)
+
+
+def _is_stray(gaps: Floats, step: float) -> bool:
+    """Tell whether a few mistyped points make the lattice seem finer than it is."""
+    single = np.count_nonzero(gaps < 1.5 * step)
+    return bool(gaps.size >= 5 and single < gaps.size / 2 and _mostly_equal(gaps, step))
+
+
+def _mostly_equal(gaps: Floats, step: float) -> bool:
+    return bool(np.bincount(np.rint(gaps / step).astype(int)).max() > gaps.size / 2)
+
+
+def _slack(degrees: Floats, step: float) -> float:
+    """Return how far from a centre the written decimals allow a coordinate to be."""
+    quantum = _SAME_DEG
+    for decimals in range(5):
+        if np.abs(degrees - np.round(degrees, decimals)).max() < 1e-9:
+            quantum = 10.0**-decimals
+            break
+    if quantum > 0.6 * step:  # Rounding this coarse would have merged cells.
+        quantum = 0.0
+    return min(max(0.75 * quantum, _SLACK * step), _MOST_SLACK * step)
+
+
+def _on_known(
+    lon: Floats, lat: Floats, crs: str, known: tuple[Lattice, ...]
+) -> tuple[Lattice, Ints, Ints] | None:
+    for lattice in known:
+        if crs not in ("world", lattice.crs):
+            continue
+        # Points on the lattice's own datum need no shift.
+        unshifted = replace(lattice, crs="world") if crs == lattice.crs else lattice
+        row, col = unshifted.position(lon, lat)
+        inside = (row > 0) & (row < lattice.height) & (col > 0) & (col < lattice.width)
+        if inside.all() and np.abs(np.concatenate([row, col]) % 1 - 0.5).max() < 0.05:
+            return cropped(lattice, row.astype(np.int32), col.astype(np.int32))
+    return None
