@@ -1,0 +1,140 @@
+"""Tapered windows and their smoothed Fourier spectra."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy import fft, sparse
+
+from ampgrid.arrays import Floats
+from ampgrid.errors import InputError
+
+
+@dataclass(frozen=True)
+class Window:
+    """Full weight from ``start_s`` to ``end_s``, with a cosine flank outside each end.
+
+    Times count from the record's first sample.
+    """
+
+    start_s: float
+    end_s: float
+    rise_s: float
+    fall_s: float
+
+    @property
+    def length_s(self) -> float:
+        """Length at full weight."""
+        return self.end_s - self.start_s
+
+    @property
+    def energy_s(self) -> float:
+        """Integral of the squared weight, to which the power of steady noise is proportional."""
+        return self.length_s + 0.375 * (self.rise_s + self.fall_s)
+
+    def cut(self, samples: Floats, step_s: float) -> Floats:
+        """Return the tapered part of ``samples`` (k, n), less its weighted mean."""
+        first = max(0, math.ceil((self.start_s - self.rise_s) / step_s))
+        last = min(
+            samples.shape[1] - 1, math.floor((self.end_s + self.fall_s) / step_s)
+        )
+        time_s = np.arange(first, last + 1) * step_s
+        outside = np.maximum(
+            (self.start_s - time_s) / max(self.rise_s, 1e-9),
+            (time_s - self.end_s) / max(self.fall_s, 1e-9),
+        )
+        weight = np.cos(np.pi / 2 * outside.clip(0, 1)) ** 2
+        part = samples[:, first : last + 1]
+        return np.asarray((part - (part @ weight / weight.sum())[:, None]) * weight)
+
+
+@dataclass(frozen=True)
+class Smoother:
+    """The main lobe of (sin a / a)^4, in frequency (Parzen) or its log (Konno-Ohmachi)."""
+
+    kind: str
+    width: float
+
+    @classmethod
+    def parse(cls, text: str) -> "Smoother":
+        """Read ``parzen:BANDWIDTH_HZ``, ``konno-ohmachi:B`` or ``none``."""
+        kind, _, number = text.strip().lower().partition(":")
+        if kind == "none" and not number:
+            return cls(kind, 0.0)
+        lowest, highest = {"parzen": (0.01, 10), "konno-ohmachi": (5, 200)}.get(
+            kind, (1, 0)
+        )
+        try:
+            width = float(number)
+        except ValueError:
+            width = math.nan
+        if not lowest <= width <= highest:
+            raise InputError(
+                "the smoothing is not one that is known",
+                value=text,
+                mend="Write parzen:0.1 (0.01 to 10 Hz), konno-ohmachi:40 (5 to 200) or none.",
+            )
+        return cls(kind, width)
+
+    def lobe_hz(self, centre_hz: float) -> tuple[float, float]:
+        """Return the first zeros of the weight on either side of a frequency."""
+        if self.kind == "konno-ohmachi":
+            ratio = 10 ** (np.pi / self.width)
+            return centre_hz / ratio, centre_hz * ratio
+        half_hz = 151 * self.width / 140
+        return centre_hz - half_hz, centre_hz + half_hz
+
+    def weights(self, bins_hz: Floats, centre_hz: float) -> Floats:
+        """Return the weights, not yet normalised, of positive frequencies within the lobe."""
+        if self.kind == "konno-ohmachi":
+            return np.sinc(self.width * np.log10(bins_hz / centre_hz) / np.pi) ** 4
+        return np.sinc((bins_hz - centre_hz) * 140 / (151 * self.width)) ** 4
+
+
+def smoothed_power(
+    samples: Floats, step_s: float, frequency_hz: Floats, smoother: Smoother
+) -> Floats:
+    """Return the squared Fourier amplitude of each row of (k, n), smoothed: (k, n_f).
+
+    The amplitude is that of the continuous transform, so cm/s for samples in gal. Power
+    is smoothed, not amplitude, so that the sum over two horizontals does not depend on
+    how the sensor is turned. Frequencies at or past Nyquist's give NaN.
+    """
+    # Zero padding must resolve the spectrum itself and also the narrowest smoothing lobe:
+    # the 0.2 Hz bins of a 5 s window would pass straight through a 0.1 Hz Parzen window.
+    low_hz, high_hz = smoother.lobe_hz(float(frequency_hz.min()))
+    needed = 16 * samples.shape[1]
+    if high_hz > low_hz:
+        needed = max(2 * samples.shape[1], math.ceil(8 / (high_hz - low_hz) / step_s))
+    size = 2 ** math.ceil(math.log2(needed))
+    power = np.abs(fft.rfft(samples, size) * step_s) ** 2
+    matrix = _smoothing_matrix(size, step_s, tuple(frequency_hz.tolist()), smoother)
+    return np.where(frequency_hz < 0.5 / step_s, (matrix @ power.T).T, np.nan)
+
+
+@lru_cache(maxsize=32)
+def _smoothing_matrix(
+    size: int, step_s: float, centres_hz: tuple[float, ...], smoother: Smoother
+) -> sparse.csr_array:
+    """Return the weights that take the bins of a real FFT to the wanted frequencies."""
+    bin_hz, last = 1 / (size * step_s), size // 2
+    columns, weights = [], []
+    for wanted_hz in centres_hz:
+        centre_hz = min(wanted_hz, (last - 1) * bin_hz)
+        if smoother.kind == "none":
+            below, share = divmod(centre_hz / bin_hz, 1)
+            bins, weight = int(below) + np.arange(2), np.array([1 - share, share])
+        else:
+            low_hz, high_hz = smoother.lobe_hz(centre_hz)
+            bins = np.arange(
+                max(1, math.ceil(low_hz / bin_hz)), min(last, int(high_hz / bin_hz)) + 1
+            )
+            weight = smoother.weights(bins * bin_hz, centre_hz)
+        columns.append(bins)
+        weights.append(weight / weight.sum())
+    starts = np.cumsum([0, *map(len, columns)])
+    return sparse.csr_array(
+        (np.concatenate(weights), np.concatenate(columns), starts),
+        shape=(len(centres_hz), last + 1),
+    )

@@ -1,0 +1,141 @@
+"""An earthquake, one channel of a file, and a three-component record."""
+
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from pyproj import Geod
+
+from ampgrid.arrays import Floats
+
+Sensor = Literal["surface", "borehole"]
+
+#: Above this share of the Nyquist frequency a recorder's anti-alias filter acts.
+NYQUIST_SHARE = 0.8
+
+_ELLIPSOID = Geod(ellps="WGS84")
+
+
+def iso_time(time_s: float) -> str:
+    """Return POSIX seconds as ISO 8601 text in UTC, to the millisecond."""
+    moment = datetime.fromtimestamp(round(time_s, 3), UTC)
+    return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+def event_name(time_s: float) -> str:
+    """Name an event that has no name by its origin time in UTC."""
+    return f"{datetime.fromtimestamp(time_s, UTC):%Y%m%dT%H%M%SZ}"
+
+
+@dataclass(frozen=True)
+class Event:
+    """An earthquake. ``time_s`` is its origin in POSIX seconds; NaN means unknown.
+
+    ``timed`` is false where the origin is known only to the minute, as in most K-NET
+    and KiK-net headers, so that no arrival can be predicted from it.
+    """
+
+    name: str
+    time_s: float
+    lon: float
+    lat: float
+    depth_km: float
+    magnitude: float = np.nan
+    magnitude_type: str = ""
+    mw: float = np.nan
+    timed: bool = True
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recording:
+    """Where, when and with what a motion was recorded.
+
+    ``channel`` names the instrument without its direction (``"HH"``, ``"10.HN"``), and
+    ``band_hz`` is where its acceleration can be trusted.
+    """
+
+    file: str
+    station: str
+    lon: float = np.nan
+    lat: float = np.nan
+    sensor: Sensor = "surface"
+    channel: str = ""
+    start_s: float
+    step_s: float
+    band_hz: tuple[float, float]
+    event: Event | None = None
+    clipped: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Component(Recording):
+    """Acceleration along one axis: azimuth from north and dip down from level."""
+
+    network: str = ""
+    azimuth_deg: float
+    dip_deg: float
+    gal: Floats = field(repr=False)
+
+    @property
+    def end_s(self) -> float:
+        """Time of the last sample."""
+        return self.start_s + (len(self.gal) - 1) * self.step_s
+
+
+@dataclass(frozen=True, kw_only=True)
+class Record(Recording):
+    """Acceleration in cm/s² with its mean removed.
+
+    ``gal`` has shape (3, n), north, east and up, or (2, n) without a vertical.
+    """
+
+    gal: Floats = field(repr=False)
+
+    @property
+    def end_s(self) -> float:
+        """Time of the last sample."""
+        return self.start_s + (self.gal.shape[1] - 1) * self.step_s
+
+    @property
+    def has_vertical(self) -> bool:
+        """Whether there is a third component."""
+        return len(self.gal) == 3
+
+    @cached_property
+    def geometry(self) -> tuple[float, float, float]:
+        """Epicentral distance in km, azimuth at the event and back-azimuth in degrees."""
+        if self.event is None:
+            return np.nan, np.nan, np.nan
+        azimuth, back, metres = _ELLIPSOID.inv(
+            self.event.lon, self.event.lat, self.lon, self.lat
+        )
+        return metres / 1000, azimuth % 360, back % 360
+
+    @property
+    def distance_km(self) -> float:
+        """Hypocentral distance, NaN without an event or a position."""
+        return float(
+            np.hypot(self.geometry[0], self.event.depth_km if self.event else np.nan)
+        )
+
+    def describe(self) -> dict[str, str | float]:
+        """Return the columns that the flatfile and the spectra table share."""
+        event = self.event or Event("", np.nan, np.nan, np.nan, np.nan)
+        return {
+            "event": event.name,
+            "station": self.station,
+            "lon": self.lon,
+            "lat": self.lat,
+            "sensor": self.sensor,
+            "channel": self.channel,
+            "event_lon": event.lon,
+            "event_lat": event.lat,
+            "depth_km": event.depth_km,
+            "magnitude": event.magnitude,
+            "magnitude_type": event.magnitude_type,
+            "mw": event.mw,
+            "distance_km": self.distance_km,
+            "azimuth_deg": self.geometry[1],
+        }

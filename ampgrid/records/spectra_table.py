@@ -1,0 +1,251 @@
+"""Fourier spectra of the S window, the whole record and the coda, as one long table."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ampgrid.arrays import Floats, StrPath
+from ampgrid.errors import InputError, warn
+from ampgrid.records import windows
+from ampgrid.records.arrivals import Arrivals, find_arrivals
+from ampgrid.records.batch import Batch, Paths, Progress
+from ampgrid.records.directions import along, direction_name
+from ampgrid.records.fourier import Smoother, Window, smoothed_power
+from ampgrid.records.motion import vector_peak
+from ampgrid.records.record import Record
+
+#: Fifty to a decade from 0.1 to 20 Hz, near enough.
+FREQUENCIES_HZ = tuple(float(f"{f:.4g}") for f in 10 ** (np.arange(-50, 66) / 50))[
+    :-1
+] + (20.0,)
+_MOST_FREQUENCIES = 2000
+
+#: Signal and noise are compared under a broad window. Judged on the spectrum itself,
+#: its troughs would be the ones left out, and the rest would be too high.
+_SNR_SMOOTHER = Smoother("konno-ohmachi", 20)
+
+_AMPLITUDES = ("amplitude", "whole_amplitude", "coda_amplitude")
+
+
+@dataclass(frozen=True)
+class _Recipe:
+    components: tuple[str, ...]
+    frequency_hz: Floats
+    smoother: Smoother
+    min_snr: float
+    window_s: float | None
+    whole_s: float | None
+    coda_s: float
+    coda_after_s: float
+
+    def __post_init__(self) -> None:
+        in_range = (self.frequency_hz >= 0.01) & (self.frequency_hz <= 500)
+        if not 0 < len(in_range) <= _MOST_FREQUENCIES or not in_range.all():
+            raise InputError(
+                "the frequencies are out of range",
+                mend=f"give up to {_MOST_FREQUENCIES}, from 0.01 to 500 Hz",
+            )
+        if not self.components:
+            raise InputError("no component is named", mend="name horizontal, for one")
+        least = {
+            "min_snr": 0,
+            "window_s": 0.5,
+            "whole_s": 0.5,
+            "coda_s": 0.5,
+            "coda_after_s": 0,
+        }
+        for name, minimum in least.items():
+            value = getattr(self, name)
+            if value is not None and not minimum <= value < math.inf:
+                raise InputError(
+                    f"{name} is {value:g}", mend=f"give {minimum:g} or more"
+                )
+
+
+def spectra(
+    paths: Paths,
+    *,
+    inventory: Paths = (),
+    stations: StrPath | pd.DataFrame | None = None,
+    events: Paths | pd.DataFrame = (),
+    picks: StrPath | pd.DataFrame | None = None,
+    units: str | None = None,
+    components: Sequence[str] = ("horizontal", "vertical"),
+    frequencies_hz: Sequence[float] | None = None,
+    smoothing: str = "parzen:0.1",
+    min_snr: float = 3.0,
+    window_s: float | None = None,
+    whole_s: float | None = None,
+    coda_s: float = 10.24,
+    coda_after_s: float = 10.0,
+    keep_clipped: bool = False,
+    progress: Progress | None = None,
+) -> pd.DataFrame:
+    """Compute smoothed Fourier spectra of the S window, the whole record and the coda.
+
+    A file that cannot be used is named in a warning, and the rest go on.
+
+    Parameters
+    ----------
+    paths, inventory, stations, events, units, keep_clipped, progress
+        As for `measure`. Every record needs a position and an event.
+    picks
+        A table ``station,phase,time[,event]``, in addition to the picks in QuakeML.
+        Without a pick, the window comes from the travel time.
+    components
+        Any of ``horizontal`` (the RMS of the two), ``vertical``, ``north``, ``east``,
+        ``radial``, ``transverse``, and azimuths in degrees.
+    frequencies_hz
+        By default fifty to a decade from 0.1 to 20 Hz.
+    smoothing
+        ``parzen:BANDWIDTH_HZ``, ``konno-ohmachi:B`` or ``none``.
+    min_snr
+        Frequencies with a lower ratio to the noise before P are left out; 0 keeps all.
+    window_s
+        Length of the S window; by default 5, 10 or 15 s by magnitude (Ito et al. 2021).
+    whole_s
+        Ends the whole-record window this long after S, and not at the record's end.
+    coda_s, coda_after_s
+        The coda window's length and delay after S (Hayashida and Tajima 2007).
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each record, component and usable frequency. ``amplitude``,
+        ``whole_amplitude`` and ``coda_amplitude`` are of acceleration, in cm/s.
+    """
+    recipe = _Recipe(
+        tuple(dict.fromkeys(map(direction_name, components))),
+        np.unique(
+            np.array(
+                FREQUENCIES_HZ if frequencies_hz is None else frequencies_hz, float
+            )
+        ),
+        Smoother.parse(smoothing),
+        min_snr,
+        window_s,
+        whole_s,
+        coda_s,
+        coda_after_s,
+    )
+    batch = Batch(
+        paths,
+        inventory=inventory,
+        stations=stations,
+        events=events,
+        picks=picks,
+        units=units,
+        keep_clipped=keep_clipped,
+        progress=progress,
+    )
+    described, amplitudes = [], []
+    for record in batch:
+        with batch.skipping(record.file):
+            _require_geometry(record)
+            arrivals = find_arrivals(record, *batch.catalogue.picks_of(record))
+            length_s = window_s or windows.s_length_s(
+                record.event.magnitude if record.event else np.nan
+            )
+            amplitudes.append(_record_spectra(record, arrivals, length_s, recipe))
+            more = {
+                "pga_gal": vector_peak(record.gal[:2]),
+                "timing": arrivals.timing,
+                "window_s": length_s,
+            }
+            described.append(record.describe() | more)
+    if not described:
+        raise batch.nothing_usable()
+    timings = Counter(str(row["timing"]) for row in described)
+    if batch.catalogue.picks and not (timings["S pick"] or timings["P pick"]):
+        warn(
+            "No pick fits any record. Check the station names, and that the times are in UTC."
+        )
+    return _long_table(pd.DataFrame(described), np.array(amplitudes), recipe)
+
+
+def _require_geometry(record: Record) -> None:
+    if record.event is None:
+        raise InputError("its earthquake is unknown", mend="give it with --events")
+    if not record.distance_km > 0:
+        raise InputError(
+            f"the position of station {record.station} is unknown",
+            mend="give it with --stations",
+        )
+
+
+def _record_spectra(
+    record: Record, arrivals: Arrivals, length_s: float, recipe: _Recipe
+) -> Floats:
+    """Return amplitudes (components, frequencies, windows), NaN where they are not usable."""
+    duration_s = record.end_s - record.start_s
+    s_window = windows.s_window(arrivals, length_s, duration_s)
+    if recipe.min_snr and not windows.noise_windows(arrivals, s_window):
+        raise InputError(
+            "it has under 3 s of noise before P to judge the signal by",
+            mend="--min-snr 0 takes it unjudged",
+        )
+    spans = (
+        s_window,
+        windows.whole_window(arrivals, s_window, recipe.whole_s, duration_s),
+        windows.coda_window(arrivals, recipe.coda_after_s, recipe.coda_s, duration_s),
+    )
+    result = np.full(
+        (len(recipe.components), len(recipe.frequency_hz), len(spans)), np.nan
+    )
+    for i, direction in enumerate(recipe.components):
+        gal = along(record.gal, direction, record.geometry[2])
+        for k, window in enumerate(spans):
+            if window is not None and len(gal):
+                result[i, :, k] = _usable_amplitude(
+                    gal, record, window, arrivals, recipe
+                )
+    if np.isnan(result[..., 0]).all():
+        raise InputError(
+            f"its S wave is nowhere {recipe.min_snr:g} times the noise in the band"
+        )
+    return result
+
+
+def _usable_amplitude(
+    gal: Floats, record: Record, window: Window, arrivals: Arrivals, recipe: _Recipe
+) -> Floats:
+    frequency_hz = recipe.frequency_hz
+
+    def power(span: Window, smoother: Smoother) -> Floats:
+        samples = span.cut(gal, record.step_s)
+        return np.asarray(
+            smoothed_power(samples, record.step_s, frequency_hz, smoother).mean(axis=0)
+        )
+
+    # A window says nothing of a wave that is longer than itself.
+    usable = frequency_hz >= max(record.band_hz[0], (1 - 1e-9) / window.length_s)
+    usable &= frequency_hz <= record.band_hz[1]
+    if recipe.min_snr:
+        quiet = windows.noise_windows(arrivals, window)
+        per_second = np.mean(
+            [power(span, _SNR_SMOOTHER) / span.energy_s for span in quiet], axis=0
+        )
+        usable &= (
+            power(window, _SNR_SMOOTHER)
+            >= recipe.min_snr**2 * per_second * window.energy_s
+        )
+        usable &= frequency_hz >= (1 - 1e-9) / quiet[0].length_s
+    amplitude = np.sqrt(power(window, recipe.smoother))
+    return np.where(usable & (amplitude > 0), amplitude, np.nan)
+
+
+def _long_table(
+    records: pd.DataFrame, amplitudes: Floats, recipe: _Recipe
+) -> pd.DataFrame:
+    records = records.sort_values(["event", "station", "sensor", "channel"])
+    amplitudes = amplitudes[records.index]
+    record, component, frequency = np.nonzero(~np.isnan(amplitudes[..., 0]))
+    table = records.take(record).reset_index(drop=True)
+    table["component"] = np.array(recipe.components, dtype=object)[component]
+    table["frequency_hz"] = recipe.frequency_hz[frequency]
+    table[list(_AMPLITUDES)] = amplitudes[record, component, frequency]
+    return table
