@@ -114,11 +114,17 @@ def test_many_stations_keep_the_exact_mean_and_a_sigma_a_little_high(c):
 def test_sigma_has_no_seam_between_patches():
     points = clustered(np.random.default_rng(3), 600)
     c = Covariance(1.0, 100e3, 0.1)
-    line = np.linspace([0, 40e3], [260e3, 240e3], 6000)
-    _, sigma = krige(*points.T, np.zeros(600), covariance=c).predict(*line.T)
-    excess = sigma / textbook(points, np.zeros(600), line, c)[1] - 1
-    assert excess.max() > 1e-4, "the patches should be at work here"
-    assert np.abs(np.diff(excess)).max() < 1e-4
+    field = krige(*points.T, np.zeros(600), covariance=c)
+
+    def worst_step(line):
+        exact = textbook(points, np.zeros(600), line, c)[1]
+        steps = np.abs(np.diff(field.predict(*line.T)[1] / exact))
+        return steps.max(), line[steps.argmax() :][:2]
+
+    step, ends = worst_step(np.linspace([0, 40e3], [260e3, 240e3], 6000))
+    assert 0 < step < 1 / 256, "less than one level of an 8-bit picture"
+    closer, _ = worst_step(np.linspace(*ends, 101))
+    assert closer < step / 20, "a slope shrinks with the step, and a jump does not"
 
 
 def test_batches_station_order_and_pickling_change_nothing():

@@ -1,0 +1,142 @@
+"""The correction of Ito et al. (2021): AMR(x) S(x, f / FMR(x)), with gridded ratios."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ampgrid.arrays import Floats, Floats32, Ints
+from ampgrid.correction.fields import Gridder, LogFields, StationValues
+from ampgrid.correction.sites import Prediction, Sites
+from ampgrid.response import Smoothing
+
+# The paper's search ranges: FMR within a factor of 2, and AMR of 3.
+_LEEWAY = np.array([2.0, 3.0])
+# Four equally likely departures of a normal variable, which have its variance.
+_DEPARTURES = (-1.37, -0.35, 0.35, 1.37)
+# How many stations' worth the whole band's misfit has in that of one frequency.
+_BAND_STATIONS = 3.0
+
+
+@dataclass(frozen=True)
+class StationRatios:
+    """FMR and AMR at n stations, and what they leave unexplained.
+
+    Attributes
+    ----------
+    values
+        The two ratios, in that order; NaN at a station that has no fit.
+    misfit_log10
+        (n, n_f) observed over fitted amplification at the map's frequencies, or NaN.
+    band_misfit_log10
+        (n,) the root mean square of the same over each station's band, or NaN.
+    """
+
+    values: StationValues
+    misfit_log10: Floats
+    band_misfit_log10: Floats
+
+    @classmethod
+    def of(
+        cls, fit: pd.DataFrame, x_m: Floats, y_m: Floats, misfit_log10: Floats
+    ) -> "StationRatios":
+        """Take the columns fmr and amr, and those about their quality that exist."""
+        optional = fit.reindex(columns=["sigma_log10", "n_records", "residual_after"])
+        sigma, n_records, residual = optional.to_numpy(np.float64).T
+        values = StationValues(
+            x_m,
+            y_m,
+            np.log10(fit[["fmr", "amr"]].to_numpy(np.float64)),
+            np.column_stack([sigma, sigma]),
+            np.column_stack([n_records, n_records]),
+        )
+        # The residual is a mean absolute log: sqrt(2 / pi) of a normal's sigma.
+        return cls(values, misfit_log10, np.sqrt(np.pi / 2) * np.log10(residual))
+
+    @property
+    def fitted(self) -> Ints:
+        """The indices of the stations that have ratios."""
+        return np.flatnonzero(self.values.known[:, 0])
+
+    def take(self, stations: Ints) -> "StationRatios":
+        """Return some of the stations."""
+        return StationRatios(
+            self.values.take(stations),
+            self.misfit_log10[stations],
+            self.band_misfit_log10[stations],
+        )
+
+    def misfit_variance(self) -> Floats:
+        """Return the (n_f,) mean square misfit, bias and all; 0 if none is known."""
+        band = self.band_misfit_log10[np.isfinite(self.band_misfit_log10)]
+        overall = np.mean(band**2) if len(band) else 0.0
+        squares = np.nansum(self.misfit_log10**2, axis=0) + _BAND_STATIONS * overall
+        count = np.isfinite(self.misfit_log10).sum(axis=0) + _BAND_STATIONS
+        return np.asarray(squares / count)
+
+
+@dataclass(frozen=True)
+class RatioCorrection:
+    """Gridded FMR and AMR, applied to the theory."""
+
+    fields: LogFields
+    misfit_variance: Floats
+    smoothing: Smoothing
+    frequency_hz: Floats
+    # The ratios do not depend on frequency, so nothing is held constant past a band.
+    band_hz = (0.0, np.inf)
+
+    @classmethod
+    def fit(
+        cls,
+        ratios: StationRatios,
+        gridder: Gridder,
+        smoothing: Smoothing,
+        frequency_hz: Floats,
+    ) -> "RatioCorrection":
+        """Grid the stations' ratios."""
+        fields = gridder.fit(ratios.values.take(ratios.fitted), _LEEWAY)
+        return cls(fields, ratios.misfit_variance(), smoothing, frequency_hz)
+
+    def predict(self, sites: Sites) -> Prediction:
+        """Return the correction's maps at the sites."""
+        logs, held = self.fields.predict(sites.x_m, sites.y_m)
+        fmr, amr = 10 ** logs[:, 0], 10 ** logs[:, 1]
+        shifted = sites.theory(self.frequency_hz, self.smoothing, fmr)
+        return Prediction(
+            amplification=(amr[:, None] * shifted).astype(np.float32),
+            theoretical=sites.theory(self.frequency_hz, self.smoothing),
+            sigma_log10=self._sigma_log10(sites, fmr, shifted),
+            fmr=fmr.astype(np.float32),
+            amr=amr.astype(np.float32),
+            held={"fmr": int(held[:, 0].sum()), "amr": int(held[:, 1].sum())},
+        )
+
+    def spectrum(self, sites: Sites, frequency_hz: Floats) -> Floats:
+        """Return the (n, n_f) corrected spectrum."""
+        logs, _ = self.fields.predict(sites.x_m, sites.y_m)
+        shifted = sites.theory(frequency_hz, self.smoothing, 10 ** logs[:, 0])
+        return np.asarray(10 ** logs[:, 1:] * shifted)
+
+    def describe(self) -> dict[str, Any]:
+        """Return what was fitted, as plain values."""
+        return {
+            **self.fields.describe(["fmr", "amr"]),
+            "misfit_log10": np.sqrt(self.misfit_variance).tolist(),
+        }
+
+    def _sigma_log10(
+        self, sites: Sites, fmr: Floats, shifted: Floats32
+    ) -> Floats32 | None:
+        """Add up the doubt in AMR, in FMR, and the misfit that neither can remove."""
+        variance = self.fields.variance(sites.x_m, sites.y_m)
+        if variance is None:
+            return None
+        total = variance[:, 1:] + self.misfit_variance
+        # S has peaks narrower than the doubt in FMR, so its slope would not do.
+        for departure in _DEPARTURES:
+            other_fmr = fmr * 10 ** (departure * np.sqrt(variance[:, 0]))
+            other = sites.theory(self.frequency_hz, self.smoothing, other_fmr)
+            total += np.log10(other / shifted, dtype=np.float64) ** 2 / len(_DEPARTURES)
+        return np.asarray(np.sqrt(total), dtype=np.float32)

@@ -1,0 +1,94 @@
+"""Errors of a method at the stations that it was not shown, and their summary."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ampgrid.arrays import Floats, Ints
+from ampgrid.correction.fields import StationValues
+from ampgrid.correction.folds import Split
+
+COLUMNS = [
+    "method",
+    "scheme",
+    "period_s",
+    "n",
+    "bias_log10",
+    "rmse_log10",
+    "coverage_95",
+]
+_NORMAL_95 = 1.959964
+
+
+@dataclass(frozen=True)
+class Guess:
+    """(m, k) predicted logarithms, and the variance of their errors if it is known."""
+
+    log10: Floats
+    variance: Floats | None = None
+
+
+Method = Callable[[Ints, Ints, Ints], Guess | None]
+"""Learn from the first stations and guess at the second, for some of the frequencies.
+
+None means that those stations cannot support the method.
+"""
+
+
+@dataclass(frozen=True)
+class Errors:
+    """(n, k) observed less predicted logarithms, and their predicted variance.
+
+    Either is NaN where there is none.
+    """
+
+    log10: Floats
+    variance: Floats
+
+    @classmethod
+    def of(
+        cls, method: Method, values: StationValues, splits: Iterable[Split]
+    ) -> "Errors":
+        """Try a method on each split."""
+        log10 = np.full(values.log10.shape, np.nan)
+        variance = log10.copy()
+        for seen, hidden in splits:
+            taught = np.flatnonzero(values.known[seen].any(axis=0))
+            guess = method(seen, hidden, taught) if len(taught) else None
+            if guess is not None:
+                cells = np.ix_(hidden, taught)
+                log10[cells] = values.log10[cells] - guess.log10
+                variance[cells] = np.nan if guess.variance is None else guess.variance
+        return cls(log10, variance)
+
+    def rows(self, method: str, scheme: str, period_s: Floats) -> list[list[object]]:
+        """Return a row of `COLUMNS` for each period at which there are errors."""
+        rows: list[list[object]] = []
+        for period, errors, variance in zip(
+            period_s, self.log10.T, self.variance.T, strict=True
+        ):
+            scored = np.isfinite(errors)
+            if not scored.any():
+                continue
+            errors, sigma = errors[scored], np.sqrt(variance[scored])
+            inside = np.abs(errors) <= _NORMAL_95 * sigma
+            coverage = np.nan if np.isnan(sigma).any() else inside.mean()
+            rmse = np.sqrt(np.mean(errors**2))
+            rows.append(
+                [method, scheme, period, len(errors), errors.mean(), rmse, coverage]
+            )
+        return rows
+
+
+def tabulate(errors: dict[tuple[str, str], Errors], period_s: Floats) -> pd.DataFrame:
+    """Summarise errors, keyed by method and scheme, in `COLUMNS`."""
+    rows = [
+        row
+        for (method, scheme), found in errors.items()
+        for row in found.rows(method, scheme, period_s)
+    ]
+    return pd.DataFrame(rows, columns=COLUMNS).round(
+        {"period_s": 6, "bias_log10": 4, "rmse_log10": 4, "coverage_95": 4}
+    )

@@ -1,0 +1,76 @@
+"""The places at which amplification is predicted, and what is predicted there."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ampgrid.arrays import Floats, Floats32, Ints
+from ampgrid.response import Smoothing, amplification
+from ampgrid.velocity import Columns
+
+
+@dataclass(frozen=True)
+class Sites:
+    """Places with a model under them.
+
+    Attributes
+    ----------
+    x_m, y_m
+        (n,) positions on the map's plane.
+    columns, index
+        The distinct columns, and (n,) which of them lies under each place.
+    """
+
+    x_m: Floats
+    y_m: Floats
+    columns: Columns
+    index: Ints
+
+    def __len__(self) -> int:
+        """Return the number of places."""
+        return len(self.index)
+
+    def take(self, indices: Ints) -> "Sites":
+        """Return some of the places, with only the columns that they need."""
+        needed, index = np.unique(self.index[indices], return_inverse=True)
+        columns = self.columns.take(needed)
+        return Sites(self.x_m[indices], self.y_m[indices], columns, index)
+
+    def theory(
+        self, frequency_hz: Floats, smoothing: Smoothing, fmr: Floats | None = None
+    ) -> Floats32:
+        """Return the (n, n_f) smoothed transfer function S(f / FMR)."""
+        if fmr is not None:
+            return amplification(
+                self.columns, frequency_hz, smoothing, index=self.index, fmr=fmr
+            )
+        if len(self.columns) > len(self):
+            return amplification(
+                self.columns, frequency_hz, smoothing, index=self.index
+            )
+        return amplification(self.columns, frequency_hz, smoothing)[self.index]
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """What a correction gives at n places and the map's n_f frequencies.
+
+    Attributes
+    ----------
+    amplification, theoretical
+        (n, n_f) the product, WSR included, and the model's theory alone.
+    sigma_log10, wsr
+        (n, n_f) the predictive standard deviation and the gridded WSR, if any.
+    fmr, amr
+        (n,) the gridded ratios, if any.
+    held
+        How many places were held at a limit, by the name of what was held.
+    """
+
+    amplification: Floats32
+    theoretical: Floats32
+    sigma_log10: Floats32 | None = None
+    wsr: Floats32 | None = None
+    fmr: Floats32 | None = None
+    amr: Floats32 | None = None
+    held: dict[str, int] = field(default_factory=dict)

@@ -1,0 +1,161 @@
+"""The spectral correction: at each period, a regression on the model, then kriging.
+
+``log observed = a + b log S + c · (summaries of the column) + a Gaussian process``.
+The slope b is expected to be 1 and c to be 0, so with few stations the map is the
+theory times one factor, and it departs from that as far as the stations warrant.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ampgrid.arrays import Floats
+from ampgrid.correction.fields import StationValues
+from ampgrid.correction.frequencies import interpolate
+from ampgrid.correction.sites import Prediction, Sites
+from ampgrid.gridding.kriging import KrigedField
+from ampgrid.response import Smoothing
+
+COVARIATES = ("theory", "quarter_wavelength", "vs30", "z1.0", "z2.5")
+_EXPECTED_SLOPES = np.array([1.0, 0.0, 0.0, 0.0, 0.0])
+_STIFF_M_S = (1000.0, 2500.0)
+# Added to a depth before its logarithm, so that a few metres of cover count for little.
+_DEPTH_OFFSET_M = 30.0
+
+
+@dataclass(frozen=True)
+class Summaries:
+    """Common logarithms of what the model says at n places.
+
+    Attributes
+    ----------
+    theory, quarter_wavelength
+        (n, n_f) the smoothed transfer function and quarter-wavelength amplification.
+    column
+        (n, 3) Vs30, and the depths to 1.0 and 2.5 km/s or else to the half-space.
+    """
+
+    theory: Floats
+    quarter_wavelength: Floats
+    column: Floats
+
+    @classmethod
+    def of(cls, sites: Sites, theory: Floats, frequency_hz: Floats) -> "Summaries":
+        """Summarise the sites' columns, whose (n, n_f) theory is already known."""
+        columns = sites.columns
+        bottom_m = columns.thickness_m.sum(axis=1, dtype=np.float64)
+        depths_m = [
+            np.fmin(columns.depth_to_m(vs_m_s), bottom_m) + _DEPTH_OFFSET_M
+            for vs_m_s in _STIFF_M_S
+        ]
+        return cls(
+            np.log10(theory, dtype=np.float64),
+            np.log10(columns.quarter_wavelength(frequency_hz))[sites.index],
+            np.log10(np.column_stack([columns.vs30_m_s(), *depths_m]))[sites.index],
+        )
+
+    def covariates(self, frequency: int) -> Floats:
+        """Return the (n, 5) `COVARIATES` at one of the frequencies."""
+        varying = [self.theory[:, frequency], self.quarter_wavelength[:, frequency]]
+        return np.column_stack([*varying, self.column])
+
+
+@dataclass(frozen=True)
+class SpectralCorrection:
+    """One kriged field for each frequency of the map, and of a whole spectrum.
+
+    Attributes
+    ----------
+    fields, frequency_hz
+        One field for each of the map's frequencies.
+    at_knots, summaries, knots_hz
+        What was observed and what the model says at the stations, across their band.
+    smoothing
+        Of the theory.
+    """
+
+    fields: tuple[KrigedField, ...]
+    frequency_hz: Floats
+    at_knots: StationValues
+    summaries: Summaries
+    knots_hz: Floats
+    smoothing: Smoothing
+
+    @classmethod
+    def fit(
+        cls,
+        stations: Sites,
+        at_knots: StationValues,
+        knots_hz: Floats,
+        smoothing: Smoothing,
+        frequency_hz: Floats,
+    ) -> "SpectralCorrection":
+        """Fit the map's frequencies, which are among the knots."""
+        theory = stations.theory(knots_hz, smoothing)
+        summaries = Summaries.of(stations, theory, knots_hz)
+        fields = tuple(
+            _fit_knot(at_knots, summaries, knot)
+            for knot in np.searchsorted(knots_hz, frequency_hz).tolist()
+        )
+        return cls(fields, frequency_hz, at_knots, summaries, knots_hz, smoothing)
+
+    @property
+    def band_hz(self) -> tuple[float, float]:
+        """The band outside which the ratio to the theory is held constant."""
+        return float(self.knots_hz[0]), float(self.knots_hz[-1])
+
+    def predict(self, sites: Sites) -> Prediction:
+        """Return the correction's maps at the sites."""
+        theory = sites.theory(self.frequency_hz, self.smoothing)
+        summaries = Summaries.of(sites, theory, self.frequency_hz)
+        amplification, sigma = np.empty_like(theory), np.empty_like(theory)
+        unlike_any_station = np.zeros(len(sites), dtype=bool)
+        for frequency, field in enumerate(self.fields):
+            covariates = summaries.covariates(frequency)
+            mean, sigma[:, frequency] = field.predict(sites.x_m, sites.y_m, covariates)
+            amplification[:, frequency] = 10**mean
+            unlike_any_station |= field.extrapolates(covariates)
+        held = {"covariates": int(unlike_any_station.sum())}
+        return Prediction(amplification, theory, sigma_log10=sigma, held=held)
+
+    def spectrum(self, sites: Sites, frequency_hz: Floats) -> Floats:
+        """Return the (n, n_f) corrected spectrum."""
+        knots_hz, fields = self.knots_hz, self._knot_fields
+        summaries = Summaries.of(
+            sites, sites.theory(knots_hz, self.smoothing), knots_hz
+        )
+        at_knots = np.column_stack(
+            [
+                field.mean(sites.x_m, sites.y_m, summaries.covariates(knot))
+                for knot, field in enumerate(fields)
+            ]
+        )
+        # Between knots, the theory's own peaks show as far as the stations bear them
+        # out. Outside the band they show in full, which keeps the ratio constant.
+        detail = np.log10(sites.theory(frequency_hz, self.smoothing), dtype=np.float64)
+        detail -= interpolate(summaries.theory, knots_hz, frequency_hz)
+        slopes = np.clip([field.slopes[0] for field in fields], 0.0, 1.0)
+        detail *= np.interp(np.log(frequency_hz), np.log(knots_hz), slopes, 1.0, 1.0)
+        return 10 ** (interpolate(at_knots, knots_hz, frequency_hz) + detail)
+
+    def describe(self) -> dict[str, Any]:
+        """Return what was fitted, as plain values."""
+        fits = zip(self.frequency_hz, self.fields, strict=True)
+        return {
+            "covariates": list(COVARIATES),
+            **{f"{1 / frequency:g}s": field.describe() for frequency, field in fits},
+        }
+
+    @cached_property
+    def _knot_fields(self) -> list[KrigedField]:
+        fitted = dict(zip(self.frequency_hz, self.fields, strict=True))
+        return [
+            fitted.get(frequency) or _fit_knot(self.at_knots, self.summaries, knot)
+            for knot, frequency in enumerate(self.knots_hz)
+        ]
+
+
+def _fit_knot(at_knots: StationValues, summaries: Summaries, knot: int) -> KrigedField:
+    return at_knots.krige(knot, summaries.covariates(knot), _EXPECTED_SLOPES)
