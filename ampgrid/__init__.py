@@ -1,3 +1,107 @@
-"""Seismic site-amplification maps from a layered velocity model and stations."""
+"""Seismic site-amplification maps from a layered velocity model and stations.
+
+The names in ``__all__`` are the public interface: a function for each command, their
+results, and the errors. The subpackages are internal, and may change.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+from ampgrid.errors import (
+    AmpgridError,
+    AmpgridWarning,
+    InputError,
+    MissingDependencyError,
+    OutputError,
+)
+
+if TYPE_CHECKING:
+    from ampgrid.estimate.borehole.method import estimate_borehole
+    from ampgrid.estimate.git import estimate_git
+    from ampgrid.estimate.intensity.method import estimate_intensity
+    from ampgrid.estimate.reference_rock import estimate_reference_rock
+    from ampgrid.estimate.response_spectra.method import estimate_response_spectra
+    from ampgrid.estimate.selection import Estimate
+    from ampgrid.estimate.wsr import estimate_wsr
+    from ampgrid.maps.build import Maps, build
+    from ampgrid.maps.demo import demo
+    from ampgrid.maps.exports import (
+        OpenQuakeExport,
+        ShakeMapExport,
+        export_openquake,
+        export_shakemap,
+    )
+    from ampgrid.maps.inspection import Cell, Fit, fit, query, transfer
+    from ampgrid.maps.points import grid_points
+    from ampgrid.maps.scenario import Scenario, scenario
+    from ampgrid.maps.validation import validate
+    from ampgrid.records import measure, spectra
 
 __version__ = "0.1.0"
+
+__all__ = [
+    "AmpgridError",
+    "AmpgridWarning",
+    "Cell",
+    "Estimate",
+    "Fit",
+    "InputError",
+    "Maps",
+    "MissingDependencyError",
+    "OpenQuakeExport",
+    "OutputError",
+    "Scenario",
+    "ShakeMapExport",
+    "build",
+    "demo",
+    "estimate_borehole",
+    "estimate_git",
+    "estimate_intensity",
+    "estimate_reference_rock",
+    "estimate_response_spectra",
+    "estimate_wsr",
+    "export_openquake",
+    "export_shakemap",
+    "fit",
+    "grid_points",
+    "measure",
+    "query",
+    "scenario",
+    "spectra",
+    "transfer",
+    "validate",
+]
+
+# Each is imported when first used, so that `ampgrid --help` loads no heavy library.
+_HOMES = {
+    "estimate.borehole.method": ("estimate_borehole",),
+    "estimate.git": ("estimate_git",),
+    "estimate.intensity.method": ("estimate_intensity",),
+    "estimate.reference_rock": ("estimate_reference_rock",),
+    "estimate.response_spectra.method": ("estimate_response_spectra",),
+    "estimate.selection": ("Estimate",),
+    "estimate.wsr": ("estimate_wsr",),
+    "maps.build": ("Maps", "build"),
+    "maps.demo": ("demo",),
+    "maps.exports": (
+        *("OpenQuakeExport", "export_openquake"),
+        *("ShakeMapExport", "export_shakemap"),
+    ),
+    "maps.inspection": ("Cell", "Fit", "fit", "query", "transfer"),
+    "maps.points": ("grid_points",),
+    "maps.scenario": ("Scenario", "scenario"),
+    "maps.validation": ("validate",),
+    "records": ("measure", "spectra"),
+}
+
+if not TYPE_CHECKING:  # A checker that saw this would accept any misspelt name.
+
+    def __getattr__(name: str) -> object:
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(importlib.import_module(f"ampgrid.{home}"), name)
+        raise AttributeError(f"module 'ampgrid' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -3,7 +3,12 @@
 import importlib
 import os
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import ModuleType
+
+_record: ContextVar[list[str]] = ContextVar("warnings")
 
 
 class AmpgridError(Exception):
@@ -74,7 +79,19 @@ class AmpgridWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Tell the caller of something that must not pass in silence."""
+    _record.get([]).append(message)
     warnings.warn(message, AmpgridWarning, stacklevel=2)
+
+
+@contextmanager
+def recorded_warnings() -> Iterator[list[str]]:
+    """Keep a copy of this thread's warnings, however the caller filters them."""
+    messages: list[str] = []
+    token = _record.set(messages)
+    try:
+        yield messages
+    finally:
+        _record.reset(token)
 
 
 def require(module: str, *, extra: str) -> ModuleType:

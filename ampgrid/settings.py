@@ -2,6 +2,7 @@
 
 import difflib
 import unicodedata
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -13,6 +14,9 @@ from pydantic import (
     model_validator,
 )
 from pydantic_core import PydanticCustomError
+
+from ampgrid import limits
+from ampgrid.errors import InputError
 
 
 class Section(BaseModel):
@@ -67,3 +71,22 @@ def _existing(path: object, info: ValidationInfo) -> Path:
 
 InputPath = Annotated[Path, BeforeValidator(_existing)]
 """A path in the project file, relative to it, that must exist."""
+
+
+def checked_periods(periods_s: Iterable[float]) -> tuple[float, ...]:
+    """Return periods in rising order, or say what is wrong with them."""
+    periods = sorted(map(float, periods_s))
+    if not 1 <= len(periods) <= limits.MAX_PERIODS:
+        raise InputError(
+            f"there are {len(periods)} periods",
+            mend=f"give from 1 to {limits.MAX_PERIODS}",
+        )
+    if not all(0.001 <= period <= 1000 for period in periods):
+        raise InputError(
+            "each period must be from 0.001 to 1000",
+            mend="give seconds, with a decimal point and not a comma",
+        )
+    # Files are named by %g, so periods that it cannot tell apart would collide.
+    if len({f"{period:g}" for period in periods}) < len(periods):
+        raise InputError("a period is given twice", mend="give each once")
+    return tuple(periods)

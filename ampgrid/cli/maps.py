@@ -1,5 +1,127 @@
 """Commands that read a project file or a profile."""
 
+from pathlib import Path
+from typing import Annotated
+
 import typer
 
+import ampgrid
+from ampgrid.cli.console import OutOption, emit, numbers, progress, say
+
 app = typer.Typer()
+
+ProjectArgument = Annotated[
+    Path, typer.Argument(metavar="PROJECT.toml", help="The project file.")
+]
+FrequenciesOption = Annotated[
+    str | None,
+    typer.Option(metavar="HZ,...", help="By default, 200 from 0.1 to 20 Hz."),
+]
+
+
+@app.command()
+def demo(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write.")],
+) -> None:
+    """Write a synthetic example project, and build it into DIR/maps."""
+    say("Making a synthetic basin. The first run also compiles the kernels.")
+    with progress() as report:
+        maps = ampgrid.demo(folder, progress=report)
+    _announce(maps)
+
+
+@app.command()
+def build(
+    project: ProjectArgument,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the maps.")],
+    threads: Annotated[
+        int | None, typer.Option(help="By default, one for each core.")
+    ] = None,
+    tile_size: Annotated[int, typer.Option(help="The side of a tile, in cells.")] = 256,
+    scheduler: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="Compute the tiles on this Dask cluster."),
+    ] = None,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Continue an interrupted build.")
+    ] = False,
+) -> None:
+    """Make a project's maps."""
+    with progress() as report:
+        maps = ampgrid.build(
+            project,
+            out,
+            threads=threads,
+            tile_size=tile_size,
+            scheduler=scheduler,
+            resume=resume,
+            progress=report,
+        )
+    _announce(maps)
+
+
+@app.command()
+def transfer(
+    profile: Annotated[
+        Path,
+        typer.Argument(
+            metavar="PROFILE.csv",
+            help="thickness_m,vs_m_s,density_kg_m3[,q0], or a KiK-net PS log.",
+        ),
+    ],
+    frequencies: FrequenciesOption = None,
+    smoothing: Annotated[
+        str, typer.Option(help="parzen:HZ, konno-ohmachi:B or none.")
+    ] = "parzen:0.1",
+    out: OutOption = None,
+) -> None:
+    """Print the amplification spectrum of one profile."""
+    chosen = _frequencies_hz(frequencies)
+    emit(ampgrid.transfer(profile, frequencies_hz=chosen, smoothing=smoothing), out)
+
+
+@app.command()
+def fit(project: ProjectArgument, out: OutOption = None) -> None:
+    """Print FMR and AMR at each station."""
+    result = ampgrid.fit(project)
+    emit(result.ratios, out)
+    say("Stations by their fit before and after FMR and AMR (in-sample):")
+    say(result.summary.to_string(index=False))
+
+
+@app.command()
+def query(
+    project: ProjectArgument,
+    at: Annotated[str, typer.Option(metavar="LON,LAT", help="A point, in degrees.")],
+    frequencies: FrequenciesOption = None,
+    plot: Annotated[
+        Path | None, typer.Option(help="Draw the column and spectra in this file.")
+    ] = None,
+    column: Annotated[
+        Path | None, typer.Option(help="Save the column here, as a profile table.")
+    ] = None,
+    out: OutOption = None,
+) -> None:
+    """Print one cell's column, and its theoretical and corrected spectrum."""
+    lon, lat = numbers(at, "--at", 2)
+    chosen = _frequencies_hz(frequencies)
+    cell = ampgrid.query(project, lon, lat, frequencies_hz=chosen, plot=plot)
+    say(
+        f"The cell at {cell.lon:.5f}, {cell.lat:.5f} has Vs30 {cell.vs30_m_s:.0f} m/s "
+        f"and f0 {cell.f0_hz:.3g} Hz. Its column, down to the half-space:"
+    )
+    say(cell.column.to_string(index=False, float_format="{:.1f}".format))
+    if column:
+        emit(cell.column, column)
+    emit(cell.spectrum, out)
+
+
+def _frequencies_hz(option: str | None) -> list[float] | None:
+    return None if option is None else numbers(option, "--frequencies")
+
+
+def _announce(maps: "ampgrid.Maps") -> None:
+    say(
+        f"Wrote {len(maps.rasters)} rasters of {maps.cells:,} cells. "
+        f"Open {maps.folder / 'report.html'} or {maps.folder / 'overview.png'}."
+    )

@@ -35,23 +35,30 @@ def _cut_regular(text: str, header: Header) -> Cells | None:
     spaced = header.separator == SPACES
     if not spaced and text.count(header.separator) != rows * (width - 1):
         return None
+    may_be_blank = [
+        i for i, c in header.columns.items() if c.blank_ok and c.kind == "number"
+    ]
     try:
         frame = pd.read_csv(
             io.StringIO(text),
             sep=r"\s+" if spaced else header.separator,
             header=None,
             dtype={i: object for i, c in header.columns.items() if c.kind == "text"},
-            na_filter=False,
+            keep_default_na=False,
+            na_values={i: [""] for i in may_be_blank},
             low_memory=False,
             skipinitialspace=header.separator != "\t",
         )
     except (ValueError, OverflowError):
         return None
-    if frame.shape != (rows, width) or (spaced and frame.iloc[:, -1].eq("").any()):
+    if frame.shape != (rows, width):
         return None
+    first, last = (frame.iloc[:, i].isna() | frame.iloc[:, i].eq("") for i in (0, -1))
+    if (last if spaced else first & last).any():
+        return None  # A short row, or perhaps an empty one.
     cells = {i: frame.iloc[:, i].to_numpy() for i in header.columns}
     for position, column in header.columns.items():
-        # Words or blanks among numbers may be a repeated header or an empty row.
+        # Words among numbers may be a repeated header.
         plain = {"number": "if", "meshcode": "i", "text": "O"}[column.kind]
         if cells[position].dtype.kind not in plain:
             return None

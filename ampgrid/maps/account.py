@@ -1,0 +1,76 @@
+"""What a build says of itself: its inputs, and how it fares at the stations."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ampgrid.correction.ratios import BAND_HZ, summarise_fit
+from ampgrid.files import sha256
+from ampgrid.maps.plan import Plan
+from ampgrid.maps.project import portable
+from ampgrid.maps.study import Study
+from ampgrid.publish import StationCurves
+
+_CURVE_SAMPLES = 120
+
+
+def input_hashes(study: Study) -> dict[str, str]:
+    """Return the SHA-256 of each input, by its path from the project file."""
+    project = study.project
+    hashes = dict(study.model.sha256)
+    for section in (project.grid, project.stations, project.response_spectra):
+        for _, value in section or ():
+            if isinstance(value, Path):
+                hashes |= {path: sha256(path) for path in _with_companions(value)}
+    return {portable(path, study.file.parent): sha for path, sha in hashes.items()}
+
+
+def settings_used(study: Study) -> dict[str, Any]:
+    """Return every setting, defaults included, as JSON values."""
+    return dict(portable(study.project.model_dump(), study.file.parent))
+
+
+def station_facts(plan: Plan) -> dict[str, Any]:
+    """Return the fields of a `Publication` that concern stations."""
+    if plan.study.project.stations is None:
+        return {}
+    stations = plan.correction.stations
+    was_fitted = plan.correction.observed is not None and "residual_after" in stations
+    return {
+        "stations": stations,
+        "spectra": _curves(plan),
+        "fit_summary": summarise_fit(stations) if was_fitted else None,
+        "scores": plan.correction.held_out(),
+    }
+
+
+def _curves(plan: Plan) -> dict[str, StationCurves]:
+    observed, stations = plan.correction.observed, plan.correction.stations
+    if observed is None:
+        return {}
+    used = set(stations.loc[stations["status"] != "dropped", "station"])
+    observed = observed.take(np.flatnonzero([name in used for name in observed.names]))
+    sites, modelled = plan.study.sites(observed.lon, observed.lat)
+    low_hz, high_hz = plan.correction.band_hz
+    frequency_hz = np.geomspace(
+        max(low_hz, min(BAND_HZ[0], plan.study.frequency_hz.min())),
+        min(high_hz, max(BAND_HZ[1], plan.study.frequency_hz.max())),
+        _CURVE_SAMPLES,
+    )
+    theoretical = sites.theory(frequency_hz, plan.study.smoothing)
+    corrected = plan.correction.spectrum(sites, frequency_hz)
+    return {
+        str(observed.names[station]): StationCurves(
+            *observed.spectrum(int(station)), frequency_hz, theoretical[i], corrected[i]
+        )
+        for i, station in enumerate(np.flatnonzero(modelled))
+    }
+
+
+def _with_companions(path: Path) -> list[Path]:
+    """List the files of an input: a shapefile's CRS is in a file of its own."""
+    if path.is_dir():
+        return sorted(inner for inner in path.rglob("*") if inner.is_file())
+    crs = path.with_suffix(".prj")
+    return [path, crs] if path.suffix.lower() == ".shp" and crs.exists() else [path]

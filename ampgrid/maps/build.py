@@ -1,0 +1,193 @@
+"""The build: from a project file to a folder of maps."""
+
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from ampgrid import __version__, publish
+from ampgrid.arrays import Progress, StrPath, unwatched
+from ampgrid.errors import InputError, recorded_warnings, warn
+from ampgrid.grid import Tile
+from ampgrid.maps import account
+from ampgrid.maps.layers import coarse_layers
+from ampgrid.maps.plan import UNMODELLED, Plan, make_plan
+from ampgrid.maps.staging import staged
+from ampgrid.maps.study import open_study
+from ampgrid.maps.tile_store import TileStore
+from ampgrid.maps.workers import available_cores, connect, on_cluster, on_threads
+from ampgrid.publish import Layer, Publication, Raster
+
+_TILE_SIZES = (16, 2048)
+_DOCUMENTS = ("item.json", "overview.png", "provenance.json", "report.html")
+_STATION_FILES = ("stations.csv", "stations.geojson")
+
+
+@dataclass(frozen=True, eq=False)
+class Maps:
+    """A finished build.
+
+    Attributes
+    ----------
+    folder
+        Where it is.
+    rasters
+        Each raster's path by its name, such as ``"amplification_0.5s"``.
+    cells
+        How many cells have values.
+    scores
+        Errors at held-out stations, in the columns of `validate`, if there are any.
+    """
+
+    folder: Path
+    rasters: dict[str, Path]
+    cells: int
+    scores: pd.DataFrame | None
+
+
+def build(
+    project: StrPath,
+    out: StrPath,
+    *,
+    threads: int | None = None,
+    tile_size: int = 256,
+    scheduler: str | None = None,
+    resume: bool = False,
+    progress: Progress | None = None,
+) -> Maps:
+    """Make a project's maps. They appear in `out` whole or not at all.
+
+    Parameters
+    ----------
+    project
+        The project file.
+    out
+        The folder. An earlier build in it is replaced, and other files are kept.
+    threads, tile_size
+        How many threads work (by default, one for each core), and the side of a tile
+        in cells. Neither changes a pixel.
+    scheduler
+        The address of a Dask scheduler, whose workers then compute the tiles.
+    resume
+        Continue an interrupted build into `out` from its finished tiles. It is refused
+        if an input or a setting has changed.
+    progress
+        Called with a stage's name, the steps done and the steps in all.
+    """
+    threads = available_cores() if threads is None else threads
+    if threads < 1 or not _TILE_SIZES[0] <= tile_size <= _TILE_SIZES[1]:
+        raise InputError(
+            f"{threads} threads cannot work on tiles of {tile_size} cells",
+            mend="give 1 thread or more, and a tile size from {} to {}".format(
+                *_TILE_SIZES
+            ),
+        )
+    report = progress or unwatched
+    with ExitStack() as stack:
+        notes = stack.enter_context(recorded_warnings())
+        client = stack.enter_context(connect(scheduler)) if scheduler else None
+        study = open_study(project, progress)
+        inputs, settings = account.input_hashes(study), account.settings_used(study)
+        # BLAS rounds differently on different numbers of threads.
+        stack.enter_context(threadpool_limits(1))
+        plan = make_plan(study, tile_size)
+        stage = stack.enter_context(staged(out, _file_names(plan)))
+        facts = account.station_facts(plan)
+
+        fingerprint = {"ampgrid's version": __version__, "the tile size": tile_size}
+        fingerprint |= {f"[{name}]": value for name, value in settings.items()} | inputs
+        store = TileStore(stage.scratch, fingerprint, resume=resume)
+        _compute_tiles(plan, store, client, threads, report)
+        counts = store.counts()
+        _report_counts(counts, masked=study.mask is not None)
+
+        publication = Publication(
+            title=study.project.title or study.file.stem,
+            description=study.project.description,
+            credit=study.project.credit,
+            synthetic=study.project.synthetic,
+            rasters=_write_rasters(stage.folder, plan, store, threads, report),
+            notes=notes,
+            provenance={
+                "settings": settings,
+                "inputs": inputs,
+                "model": study.model.describe(),
+                "correction": plan.correction.describe(),
+                "cells": dict(sorted(counts.items())),
+            },
+            **facts,
+        )
+        _write_documents(stage.folder, publication, threads, report)
+    rasters = {r.layer.name: Path(out, r.layer.file) for r in publication.rasters}
+    return Maps(Path(out), rasters, counts["mapped"], publication.scores)
+
+
+def _file_names(plan: Plan) -> Iterator[str]:
+    for layer in (*plan.layers, *coarse_layers(plan.study, plan.correction)):
+        yield from (layer.file, f"{layer.name}.qml")
+    yield from _DOCUMENTS
+    yield from _STATION_FILES if plan.study.project.stations else ()
+
+
+def _compute_tiles(
+    plan: Plan, store: TileStore, client: Any, threads: int, report: Progress
+) -> None:
+    def compute_here(tile: Tile) -> None:
+        store.save(plan.compute(tile))
+
+    todo = [tile for tile in plan.tiles if tile not in store]
+    finished = (
+        (store.save(result) for result in on_cluster(client, plan, todo))
+        if client
+        else on_threads(compute_here, todo, threads)
+    )
+    total, kept = len(plan.tiles), len(plan.tiles) - len(todo)
+    report("Tiles", kept, total)
+    with closing(finished):
+        for done, _ in enumerate(finished, start=kept + 1):
+            report("Tiles", done, total)
+
+
+def _report_counts(counts: Counter[str], *, masked: bool) -> None:
+    mapped = counts["mapped"]
+    for name, count in sorted(counts.items()):
+        if name == UNMODELLED:
+            where = "inside the mask" if masked else "of the map"
+            warn(f"{count:,} cells {where} have no velocity model, and are nodata.")
+        elif name != "mapped":
+            label = name.upper() if len(name) == 3 else name
+            warn(f"{label} was held at a limit in {count:,} of {mapped:,} cells.")
+
+
+def _write_rasters(
+    folder: Path, plan: Plan, store: TileStore, threads: int, report: Progress
+) -> list[Raster]:
+    coarse = coarse_layers(plan.study, plan.correction)
+
+    def write(layer: Layer) -> Raster:
+        grid, values = coarse.get(layer) or (plan.study.grid, store.layer(layer.name))
+        return publish.write_cog(folder / layer.file, grid, layer, values)
+
+    layers, written = [*plan.layers, *coarse], {}
+    with closing(on_threads(write, layers, threads)) as rasters:
+        for raster in rasters:
+            written[raster.layer.name] = raster
+            report("Rasters", len(written), len(layers))
+    return [written[layer.name] for layer in layers]
+
+
+def _write_documents(
+    folder: Path, publication: Publication, threads: int, report: Progress
+) -> None:
+    report("Report", 0, 1)
+    publish.write_styles(folder, publication.rasters)
+    writers = (publish.write_overview, publish.write_report, publish.write_stations)
+    list(on_threads(lambda write: write(folder, publication), writers, threads))
+    publish.write_provenance(folder, publication)
+    publish.write_item(folder, publication)  # Last, as it holds the others' checksums.
+    report("Report", 1, 1)

@@ -1,0 +1,98 @@
+"""Which rasters a build writes, and what each one means."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ampgrid.arrays import Floats
+from ampgrid.correction import Correction, Prediction
+from ampgrid.grid import Grid
+from ampgrid.maps.study import Study
+from ampgrid.publish import Layer
+
+_RATIOS = {
+    "fmr": Layer("fmr", "fmr", "Frequency modification ratio (FMR)"),
+    "amr": Layer("amr", "amr", "Amplitude modification ratio (AMR)"),
+}
+STATION_DISTANCE = Layer(
+    "station_distance_km",
+    "station_distance",
+    "Distance to the nearest station used",
+    unit="km",
+)
+VS30 = Layer("vs30", "vs30", "Vs30 of the model", unit="m/s")
+F0 = Layer("f0", "f0", "Fundamental frequency of the model", unit="Hz")
+
+
+def predicted_layers(
+    study: Study, method: str, prediction: Prediction
+) -> dict[Layer, Floats]:
+    """Label each of a prediction's values. `method` names the correction."""
+    stations = study.project.stations
+    bedrock = f"outcropping bedrock of Vs {study.model.half_space_vs_m_s:g} m/s"
+    kind, reference = "fourier", bedrock
+    if stations and (stations.observed or stations.ratios):
+        kind = stations.kind
+        if stations.reference_vs30_m_s:
+            reference = f"rock of Vs30 {stations.reference_vs30_m_s:g} m/s"
+        reference = stations.reference or reference
+    smoothing = {"smoothing": str(study.smoothing)}
+    corrected = {**smoothing, "correction": method}
+    theory_only = " (theory only)" if stations is None else ""
+    by_period = [
+        (
+            prediction.amplification,
+            Layer("", "amplification", "Amplification at {}" + theory_only),
+            (kind, reference, corrected),
+        ),
+        (
+            prediction.theoretical,
+            Layer("", "theoretical", "Theoretical amplification at {}"),
+            ("fourier", bedrock, smoothing),
+        ),
+        (
+            prediction.sigma_log10,
+            Layer("", "sigma", "Predictive standard deviation at {}", unit="log10"),
+            (kind, reference, corrected),
+        ),
+        (
+            prediction.wsr,
+            Layer("", "wsr", "Whole-record to S-window ratio (WSR) at {}"),
+            ("fourier", None, {}),
+        ),
+    ]
+    layers: dict[Layer, Floats] = {}
+    for values, family, (its_kind, its_reference, tags) in by_period:
+        for period_s, column in zip(
+            study.project.maps.periods,
+            () if values is None else values.T,
+            strict=False,
+        ):
+            layer = replace(
+                family,
+                name=f"{family.quantity}_{period_s:g}s",
+                title=family.title.format(f"{period_s:g} s"),
+                period_s=period_s,
+                kind=its_kind,
+                reference=its_reference,
+                tags=tags,
+            )
+            layers[layer] = column
+    if prediction.fmr is not None and prediction.amr is not None:
+        layers |= {_RATIOS["fmr"]: prediction.fmr, _RATIOS["amr"]: prediction.amr}
+    return layers
+
+
+def coarse_layers(
+    study: Study, correction: Correction
+) -> dict[Layer, tuple[Grid, Floats]]:
+    """Return step 1 of the gridding, on grids whose cell centres are its nodes."""
+    layers = {}
+    for name, (lattice, ratios) in correction.coarse.items():
+        side_m, (height, width) = lattice.spacing_m, lattice.shape
+        west_m, north_m = lattice.x_m[0] - side_m / 2, lattice.y_m[-1] + side_m / 2
+        crs = study.grid.plane.crs
+        grid = Grid(crs, float(west_m), float(north_m), side_m, side_m, width, height)
+        title = f"{name.upper()} at the spline's nodes, before any limit"
+        layers[Layer(f"coarse/{name}", name, title)] = grid, np.flipud(ratios)
+    return layers

@@ -1,0 +1,116 @@
+"""Running the tile function: on this machine's threads, or on a Dask cluster."""
+
+import os
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from itertools import islice
+from typing import Any, TypeVar
+
+from ampgrid import __version__
+from ampgrid.errors import InputError, OutputError, require
+from ampgrid.grid import Tile
+from ampgrid.maps.plan import Plan, TileResult
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def available_cores() -> int:
+    """Count the cores that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def on_threads(
+    work: Callable[[Item], Result], items: Iterable[Item], threads: int
+) -> Generator[Result, None, None]:
+    """Yield results as they finish. Few run ahead, so that an interrupt is prompt."""
+    waiting = iter(items)
+    running: set[Future[Result]] = set()
+    with ThreadPoolExecutor(threads) as pool:
+        try:
+            while True:
+                room = threads + 1 - len(running)
+                running |= {pool.submit(work, item) for item in islice(waiting, room)}
+                if not running:
+                    return
+                finished, running = wait(running, return_when=FIRST_COMPLETED)
+                yield from (future.result() for future in finished)
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def connect(address: str) -> Iterator[Any]:
+    """Open a client of a Dask scheduler whose workers run this version of ampgrid."""
+    distributed = require("distributed", extra="cluster")
+    try:
+        client = distributed.Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"no Dask scheduler answers at {address} ({error})",
+            mend="start one with `dask scheduler`, and give the address that it prints",
+        ) from error
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=60)
+            versions = set(client.run(_version).values())
+        except (TimeoutError, ImportError) as error:
+            raise InputError(
+                f"the scheduler at {address} has no worker with ampgrid ({error})",
+                mend=f"install it on each machine, and run `dask worker {address}`",
+            ) from error
+        if versions != {__version__}:
+            raise InputError(
+                f"the workers run ampgrid {', '.join(sorted(versions))}",
+                mend=f"install {__version__} on each, as here",
+            )
+        yield client
+
+
+def on_cluster(client: Any, plan: Plan, tiles: list[Tile]) -> Iterator[TileResult]:
+    """Yield tiles as the cluster finishes them. Dask redoes a lost worker's share."""
+    import distributed
+
+    # As a task, the plan outlives any worker. Scattered data would die with its holder.
+    shared = client.submit(_unbox, _Box(plan), pure=False)
+    waiting = iter(tiles)
+    running = distributed.as_completed(loop=client.loop)
+
+    def top_up() -> None:
+        room = 4 * max(1, sum(client.nthreads().values())) - running.count()
+        for tile in islice(waiting, max(0, room)):
+            running.add(client.submit(_compute, shared, *tile, pure=False))
+
+    try:
+        top_up()
+        for future in running:
+            yield future.result()
+            future.release()
+            top_up()
+    except (distributed.KilledWorker, distributed.CancelledError, OSError) as error:
+        raise OutputError(
+            f"The cluster failed ({error!r}). Check that every worker can read the "
+            "model's cache at the same path, then build again with --resume."
+        ) from error
+
+
+class _Box:
+    """Keeps Dask from searching a dataclass for tasks, and rebuilding it."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+
+
+def _unbox(box: _Box) -> Plan:
+    return box.plan
+
+
+def _compute(plan: Plan, *tile: int) -> TileResult:
+    return plan.compute(Tile(*tile))
+
+
+def _version() -> str:
+    return __version__
