@@ -13,7 +13,7 @@ from functools import lru_cache
 from typing import Self
 
 import numpy as np
-from scipy import fft, linalg
+from scipy import fft, linalg, sparse
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from ampgrid.arrays import Floats, Ints
@@ -22,7 +22,9 @@ from ampgrid.gridding.equations import MIRROR, Equations, edge_coupling
 from ampgrid.jit import kernel
 
 # Misfit of the points' equations, relative to their values, at which GMRES stops.
-_TOLERANCE = 1e-10
+_TOLERANCE = 1e-9
+# So few points lie in a few rows, and their part of the table stays in the cache.
+_POINTS_AT_ONCE = 32
 
 
 def solve_by_forces(equations: Equations, values: Floats) -> Floats:
@@ -110,9 +112,9 @@ class _Plate:
 
     def deflection(self, node: Ints, force: Floats) -> Floats:
         """Return every node's deflection under balanced forces at a few nodes."""
-        load = np.zeros(self.outer.shape)
-        load.flat[node] = force
-        curvature = self.y.analyse @ load @ self.x.analyse.T * self.outer
+        shape = self.outer.shape
+        load = sparse.csr_array((force, np.divmod(node, shape[1])), shape=shape)
+        curvature = self.y.analyse @ (load @ self.x.analyse.T) * self.outer
         spectrum = self.y.convert @ curvature @ self.x.convert.T * self.inner
         return self.y.synthesise @ spectrum @ self.x.synthesise.T
 
@@ -183,18 +185,21 @@ def _sum_images(
     matrix: Floats,
 ) -> None:
     """Apply each point's stencil to the deflection under each unit force."""
-    for source in range(sources.shape[1]):
-        row, col = sources[0, source], sources[1, source]
-        for point in range(len(starts) - 1):
-            total = 0.0
-            for entry in range(starts[point], starts[point + 1]):
-                # Unsigned indices spare Numba's test for negative ones.
-                near_y = np.uint64(abs(nodes[0, entry] - row))
-                near_x = np.uint64(abs(nodes[1, entry] - col))
-                far_y = np.uint64(nodes[0, entry] + row + gap)
-                far_x = np.uint64(nodes[1, entry] + col + gap)
-                total += weights[entry] * (
-                    (images[near_y, near_x] + images[near_y, far_x])
-                    + (images[far_y, near_x] + images[far_y, far_x])
-                )
-            matrix[point, source] = total
+    count = sources.shape[1]
+    for first in range(0, count, _POINTS_AT_ONCE):
+        for source in range(count):
+            row, col = sources[0, source], sources[1, source]
+            for point in range(first, min(first + _POINTS_AT_ONCE, count)):
+                total = 0.0
+                for entry in range(starts[point], starts[point + 1]):
+                    # Unsigned indices spare Numba's test for negative ones.
+                    at = np.uint64(entry)
+                    near_y = np.uint64(abs(nodes[0, at] - row))
+                    near_x = np.uint64(abs(nodes[1, at] - col))
+                    far_y = np.uint64(nodes[0, at] + row + gap)
+                    far_x = np.uint64(nodes[1, at] + col + gap)
+                    total += weights[at] * (
+                        (images[near_y, near_x] + images[near_y, far_x])
+                        + (images[far_y, near_x] + images[far_y, far_x])
+                    )
+                matrix[point, source] = total

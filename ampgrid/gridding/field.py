@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ampgrid.arrays import Floats, Ints
-from ampgrid.errors import InputError, warn
+from ampgrid.errors import InputError
 from ampgrid.gridding.gmt import gmt_spline, load_pygmt
 from ampgrid.gridding.lattice import Lattice, block_median
 from ampgrid.gridding.settings import GriddingSettings
 from ampgrid.gridding.shepard import cubic_shepard
-from ampgrid.gridding.spline import spread_axes, tension_spline
+from ampgrid.gridding.spline import tension_spline
 
 
 @dataclass(frozen=True)
@@ -64,8 +64,10 @@ def two_step(
     InputError
         If a field has no point on the lattice, or the lattice is too large.
     """
+    spline = tension_spline
     if settings.spline == "gmt":
         load_pygmt()
+        spline = gmt_spline
     lattice = Lattice.covering(
         bounds_m, 1000 * settings.coarse_km, 1000 * settings.margin_km
     )
@@ -85,18 +87,6 @@ def two_step(
     for fields in sharing_points.values():
         used = known[:, fields[0]]
         medians = block_median(block[used], table[used][:, [0, 1, *np.add(fields, 2)]])
-        coarse[fields] = _spline(lattice, medians, settings)
+        col, row, value = medians[:, 0], medians[:, 1], medians[:, 2:]
+        coarse[fields] = spline(lattice.shape, col, row, value, settings.tension)
     return TwoStepField(lattice, coarse, block)
-
-
-def _spline(lattice: Lattice, medians: Floats, settings: GriddingSettings) -> Floats:
-    """Solve for the nodes, given rows of column, row and values."""
-    col, row, values = medians[:, 0], medians[:, 1], medians[:, 2:]
-    if settings.spline == "gmt":
-        if len(col) > 3 and len(spread_axes(col, row)) == 2:
-            return gmt_spline(lattice.shape, col, row, values, settings.tension)
-        warn(
-            "GMT cannot fit its plane to so few points, or to points in a line: "
-            'spline = "direct" was used instead.'
-        )
-    return tension_spline(lattice.shape, col, row, values, settings.tension)

@@ -1,6 +1,7 @@
 """Step 2: Renka's (1999) cubic Shepard interpolation, CSHEP2D, from a lattice."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,10 +9,28 @@ from ampgrid.arrays import Floats, Ints
 from ampgrid.gridding.shepard_fits import Stencils, lattice_stencils
 from ampgrid.jit import kernel
 
-# Nodes are blended in whole vectors of this many, the spare ones with no weight.
+# A cell's places are blended in batches that fit the cache, padded to whole vectors.
+_BATCH = 256
 _LANES = 8
 # Added to squared distances, so that on a node its weight is huge but finite.
 _TINY = 1e-60
+
+
+class _Window(NamedTuple):
+    """The nodes around one cell. The next cell finds most of its cubics still here.
+
+    Attributes
+    ----------
+    places, slots
+        For each node that reaches the cell: x, y and 1/R, and the slot of its cubics.
+    held, cubics
+        For each slot: the node that has it, and ten coefficients for each field.
+    """
+
+    places: Floats
+    slots: Ints
+    held: Ints
+    cubics: Floats
 
 
 def cubic_shepard(
@@ -49,9 +68,13 @@ def cubic_shepard(
     )
     # The places in one cell share their nodes, so they are visited together.
     cell = np.floor(row[near]) * (width + 2 * reach) + np.floor(col[near])
-    order = near[np.argsort(cell, kind="stable")]
+    rank = np.argsort(cell, kind="stable")
+    order = near[rank]
+    starts = np.flatnonzero(np.diff(cell[rank], prepend=-np.inf, append=np.inf))
+    found = np.empty((len(order), fields))
+    _interpolate(nodes, stencils, aspect, reach, col[order], row[order], starts, found)
     values = np.full((len(col), fields), np.nan)
-    _interpolate(nodes, stencils, aspect, reach, col, row, order, values)
+    values[order] = found
     return values
 
 
@@ -63,24 +86,34 @@ def _interpolate(
     reach: int,
     col: Floats,
     row: Floats,
-    order: Ints,
+    starts: Ints,
     values: Floats,
 ) -> None:
-    room = 4 * reach**2 + _LANES
-    places = np.zeros((3, room))
-    cubics = np.zeros((len(nodes), 10, room))
-    work = np.zeros((3, room))
-    cell, count = (-reach - 1, -reach - 1), 0
-    for point in order:
-        here = (math.floor(row[point]), math.floor(col[point]))
-        if here != cell:
-            cell = here
-            count = _gather(nodes, stencils, aspect, reach, cell, places, cubics)
-        x, y = col[point] - cell[1], (row[point] - cell[0]) * aspect
-        total = _weigh(x, y, places, count, work)
-        if total > 0:
-            for field in range(len(nodes)):
-                values[point, field] = _blend(cubics, field, count, work) / total
+    """Fill ``values``, shape (m, k), for places that come cell by cell."""
+    fields = len(nodes)
+    room = 4 * reach**2
+    window = _Window(
+        np.empty((room, 3)),
+        np.empty(room, dtype=np.int64),
+        np.full(room, -1),
+        np.empty((room, fields, 10)),
+    )
+    x, y = np.empty(_BATCH), np.empty(_BATCH)
+    sums = np.empty((fields + 2, _BATCH))
+    for run in range(len(starts) - 1):
+        first, end = starts[run], starts[run + 1]
+        cell = (math.floor(row[first]), math.floor(col[first]))
+        count = _gather(nodes, stencils, aspect, reach, cell, window)
+        for start in range(first, end, _BATCH):
+            size = min(end - start, _BATCH)
+            padded = (size + _LANES - 1) // _LANES * _LANES
+            for i in range(padded):
+                point = start + min(i, size - 1)
+                x[i], y[i] = col[point] - cell[1], (row[point] - cell[0]) * aspect
+            _blend(window, count, x, y, padded, sums)
+            for i in range(size):
+                for field in range(fields):
+                    values[start + i, field] = sums[field, i] / sums[fields, i]
 
 
 @kernel(inline="always")
@@ -96,13 +129,13 @@ def _gather(
     aspect: float,
     reach: int,
     cell: tuple[int, int],
-    places: Floats,
-    cubics: Floats,
+    window: _Window,
 ) -> int:
-    """List the nodes that reach a cell: x, y and 1/R in ``places``, and their cubics."""
+    """List in ``window`` the nodes that reach a cell, and return how many they are."""
     fields, height, width = nodes.shape
     radii, counts, offsets, weights = stencils
-    count = 0
+    places, slots, held, cubics = window
+    side, count = 2 * reach, 0
     for row in range(max(cell[0] + 1 - reach, 0), min(cell[0] + 1 + reach, height)):
         i = _kind(row, height, radii.shape[0])
         for col in range(max(cell[1] + 1 - reach, 0), min(cell[1] + 1 + reach, width)):
@@ -110,48 +143,52 @@ def _gather(
             x, y = col - cell[1], row - cell[0]
             if max(-x, x - 1) ** 2 + (aspect * max(-y, y - 1)) ** 2 >= radii[i, j] ** 2:
                 continue
-            places[0, count] = x
-            places[1, count] = y * aspect
-            places[2, count] = 1 / radii[i, j]
+            places[count, 0] = x
+            places[count, 1] = y * aspect
+            places[count, 2] = 1 / radii[i, j]
+            slot = slots[count] = row % side * side + col % side
+            count += 1
+            if held[slot] == row * width + col:
+                continue
+            held[slot] = row * width + col
+            cubics[slot] = 0
             for field in range(fields):
-                value = nodes[field, row, col]
-                for term in range(9):
-                    cubics[field, term, count] = 0
-                cubics[field, 9, count] = value
+                value = cubics[slot, field, 9] = nodes[field, row, col]
                 for other in range(counts[i, j]):
                     up, across = offsets[i, j, other, 0], offsets[i, j, other, 1]
-                    excess = nodes[field, row + up, col + across] - value
+                    rise = nodes[field, row + up, col + across] - value
                     for term in range(9):
-                        cubics[field, term, count] += (
-                            weights[i, j, other, term] * excess
-                        )
-            count += 1
-    while count % _LANES:
-        places[0, count], places[1, count], places[2, count] = -1, -1, 1
-        count += 1
+                        cubics[slot, field, term] += weights[i, j, other, term] * rise
     return count
 
 
-@kernel(fastmath=True)
-def _weigh(x: float, y: float, places: Floats, count: int, work: Floats) -> float:
-    """Put each node's dx, dy and weight in ``work``, and return the weights' sum."""
-    total = 0.0
+@kernel(fastmath={"contract"})
+def _blend(
+    window: _Window,
+    count: int,
+    x: Floats,
+    y: Floats,
+    size: int,
+    sums: Floats,
+) -> None:
+    """Sum each field's weighted cubics in its row of ``sums``, and then the weights."""
+    places, slots, _, cubics = window
+    fields = cubics.shape[1]
+    total, weight = sums[fields], sums[fields + 1]
+    sums[:] = 0
     for node in range(count):
-        dx, dy = x - places[0, node], y - places[1, node]
-        weight = max(1 / math.sqrt(dx * dx + dy * dy + _TINY) - places[2, node], 0) ** 3
-        work[0, node], work[1, node], work[2, node] = dx, dy, weight
-        total += weight
-    return total
-
-
-@kernel(fastmath=True)
-def _blend(cubics: Floats, field: int, count: int, work: Floats) -> float:
-    """Return the weighted sum of one field's cubics."""
-    a = cubics[field]
-    total = 0.0
-    for n in range(count):
-        dx, dy = work[0, n], work[1, n]
-        in_x = (a[0, n] * dx + a[1, n] * dy + a[4, n]) * dx + a[5, n] * dy + a[7, n]
-        in_y = (a[2, n] * dx + a[3, n] * dy + a[6, n]) * dy + a[8, n]
-        total += work[2, n] * (in_x * dx + in_y * dy + a[9, n])
-    return total
+        node_x, node_y, edge = places[node, 0], places[node, 1], places[node, 2]
+        for i in range(size):
+            dx, dy = x[i] - node_x, y[i] - node_y
+            near = 1 / math.sqrt(dx * dx + dy * dy + _TINY) - edge
+            weight[i] = near * near * near if near > 0 else 0.0
+            total[i] += weight[i]
+        for field in range(fields):
+            a, out = cubics[slots[node], field], sums[field]
+            xxx, xxy, xyy, yyy, xx, xy, yy = a[0], a[1], a[2], a[3], a[4], a[5], a[6]
+            slope_x, slope_y, value = a[7], a[8], a[9]
+            for i in range(size):
+                dx, dy = x[i] - node_x, y[i] - node_y
+                in_x = (xxx * dx + (xxy * dy + xx)) * dx + (xy * dy + slope_x)
+                in_y = (xyy * dx + (yyy * dy + yy)) * dy + slope_y
+                out[i] += weight[i] * (in_x * dx + (in_y * dy + value))

@@ -13,9 +13,9 @@ from ampgrid.gridding.equations import Equations, spline_equations
 _THINNEST_SHARE = 0.05
 _THINNEST_SPACINGS = 0.5
 
-# With less tension the plate is too loose for mirrors to imitate its edges.
-_LEAST_TENSION_FOR_FORCES = 0.01
-# Without tension only the points hold a tilt or a twist, and a few may not.
+# With less tension the edges hardly hold the plate, and mirrors cannot imitate them.
+_SLACK = 0.01
+# With none at all only the points hold a twist, and three cannot.
 _LEAST_TENSION = 1e-9
 _MOST_BYTES = 2e9
 
@@ -43,6 +43,12 @@ def tension_spline(
     points = np.column_stack([col, row])
     centre, level = points.mean(axis=0), values.mean(axis=0)
     axes = spread_axes(col, row)
+    if tension < _SLACK and len(axes) < 2:
+        raise InputError(
+            f"With a tension of {tension:g}, points in a line leave the spline free to "
+            "tilt across it.",
+            mend=f"Raise tension to {_SLACK} or more.",
+        )
     slope = axes.T @ np.linalg.lstsq((points - centre) @ axes.T, values - level)[0]
 
     equations = spline_equations(shape, max(tension, _LEAST_TENSION), col, row)
@@ -85,13 +91,13 @@ def _forces_are_cheaper(equations: Equations) -> bool:
     sparse_work = 6000 * nodes * short
     force_bytes = 8 * (points**2 + 8 * long**2 + 12 * nodes)
     force_work = points**3 + 1500 * points**2 + 100 * nodes * long + 10 * long**3
-    if equations.tension < _LEAST_TENSION_FOR_FORCES:
+    if equations.tension < _SLACK:
         force_bytes = np.inf
     if min(sparse_bytes, force_bytes) > _MOST_BYTES:
         raise InputError(
             f"A spline of {nodes:,} nodes through {points:,} points, at a tension of "
             f"{equations.tension:.4f}, would need too much memory.",
-            mend=f"Raise coarse_km, and keep tension above {_LEAST_TENSION_FOR_FORCES}.",
+            mend=f"Raise coarse_km, and keep tension above {_SLACK}.",
         )
     return bool(
         force_bytes <= _MOST_BYTES

@@ -1,0 +1,220 @@
+"""FMR and AMR at each station: equations 2 to 5 of Ito et al. (2021)."""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from ampgrid.arrays import Floats, Ints
+from ampgrid.correction.station_spectra import WIDEST_GAP, StationSpectra
+from ampgrid.jit import kernel
+from ampgrid.response import Smoothing, amplification
+from ampgrid.velocity import Columns
+
+BAND_HZ = (0.12, 20.0)
+FEWEST_FREQUENCIES = 4
+
+_FMR = np.arange(50, 201) / 100
+_AMR = np.r_[1 / 3, np.arange(34, 301) / 100]
+_AMR_LOG10 = np.log10(_AMR)
+# Nearest to 1 first, since the first of equals wins.
+_FMR_ORDER = np.argsort(np.abs(np.log(_FMR)), kind="stable")
+
+# Theory is tabulated once at this step in ln f, and every trial FMR reads the table.
+_STEP = 0.002
+_STATIONS_AT_ONCE = 256
+# Differences in log10 below this are float32's rounding, not a spectrum's shape.
+_NOISE = 1e-6
+
+_RESULTS = [
+    "fmr",
+    "amr",
+    "residual_before",
+    "residual_after",
+    "correlation_before",
+    "correlation_after",
+    "limit_hit",
+]
+_TABLE_2_EDGES = {"residual": (1.25, 1.5, 2, 3), "correlation": (0, 0.4, 0.6, 0.8)}
+
+
+def fit_ratios(
+    spectra: StationSpectra, columns: Columns, smoothing: Smoothing
+) -> pd.DataFrame:
+    """Find the ratios for which ``AMR * S(f / FMR)`` best matches each station.
+
+    The best is the greatest GOF among all the pairs, in steps of 0.01, that the paper's
+    ranges allow. Each sample from 0.12 to 20 Hz weighs its width in log frequency.
+
+    Parameters
+    ----------
+    spectra
+        The observed amplifications.
+    columns
+        The column under each station.
+    smoothing
+        The smoothing of the theoretical amplification S.
+
+    Returns
+    -------
+    A row for each station: station, lon, lat, fmr, amr, then the residual (a factor,
+    ``10 ** mean |log10 ratio|``) and the correlation of the logs, each before and
+    after, and limit_hit. The numbers are NaN with fewer than four samples in the band.
+    A flat spectrum has a correlation of 0.
+    """
+    results = np.full((len(spectra), len(_RESULTS)), np.nan)
+    samples = {}
+    for station in range(len(spectra)):
+        frequency_hz, observed = spectra.spectrum(station)
+        used = (frequency_hz >= BAND_HZ[0]) & (frequency_hz <= BAND_HZ[1])
+        if used.sum() >= FEWEST_FREQUENCIES:
+            samples[station] = np.log(frequency_hz[used]), np.log10(observed[used])
+
+    stations = np.array(list(samples), dtype=np.int64)
+    for start in range(0, len(stations), _STATIONS_AT_ONCE):
+        batch = stations[start : start + _STATIONS_AT_ONCE]
+        lowest = min(samples[station][0][0] for station in batch) - math.log(_FMR[-1])
+        highest = max(samples[station][0][-1] for station in batch) - math.log(_FMR[0])
+        steps = np.arange(math.floor(lowest / _STEP) - 1, highest / _STEP + 2)
+        theory = amplification(columns.take(batch), np.exp(steps * _STEP), smoothing)
+        for station, table in zip(batch, theory.astype(float), strict=True):
+            ln_f, observed = samples[station]
+            place = ln_f / _STEP - steps[0]
+            results[station] = _fit(_log10(table), place, observed, _weights(ln_f))
+
+    fit = pd.DataFrame(
+        {"station": spectra.names, "lon": spectra.lon, "lat": spectra.lat}
+    ).join(pd.DataFrame(results, columns=_RESULTS))
+    return fit.assign(limit_hit=fit["limit_hit"] == 1)
+
+
+def summarise_fit(fit: pd.DataFrame) -> pd.DataFrame:
+    """Count stations by residual and by correlation, as the paper's Table 2 does.
+
+    The columns are measure, range, before and after. A range includes its lower end.
+    """
+    fitted = fit.dropna(subset="residual_after")
+    parts = []
+    for measure, edges in _TABLE_2_EDGES.items():
+        between = [f"{low:g} to {high:g}" for low, high in pairwise(edges)]
+        ranges = [f"under {edges[0]:g}", *between, f"{edges[-1]:g} and over"]
+        counts = {
+            when: np.bincount(
+                np.digitize(fitted[f"{measure}_{when}"], edges), minlength=len(ranges)
+            )
+            for when in ("before", "after")
+        }
+        parts.append(pd.DataFrame({"measure": measure, "range": ranges, **counts}))
+    return pd.concat(parts, ignore_index=True)
+
+
+def _log10(theory: Floats) -> Floats:
+    """Take logs of a spectrum that thick, soft soil may have damped to nothing."""
+    return np.log10(np.maximum(theory, np.finfo(np.float32).tiny))
+
+
+def _weights(ln_f: Floats) -> Floats:
+    """Return each sample's share of the band. No sample stands for a wide gap."""
+    steps = np.minimum(np.diff(ln_f), math.log(WIDEST_GAP))
+    widths = np.r_[steps[0], steps] + np.r_[steps, steps[-1]]
+    return np.asarray(widths / widths.sum())
+
+
+def _fit(
+    table: Floats, place: Floats, observed: Floats, weight: Floats
+) -> tuple[float, ...]:
+    """Fit one station, whose samples lie at fractional places in the theory's table."""
+    trials = _FMR[_FMR_ORDER]
+    before, correlation, residual, amr = _try_shifts(
+        table, place, np.log(trials) / _STEP, observed, weight, _AMR_LOG10
+    )
+    low, high = _fmr_range(correlation[0])
+    allowed = (trials >= low) & (trials <= high)
+    # GOF's RES_min and COR_max are the same for every pair, so they decide nothing.
+    cost = residual + _NOISE
+    if (correlation[allowed] > 0).any():
+        allowed &= correlation > 0
+        cost[allowed] /= correlation[allowed]
+    best = int(np.argmax(allowed & (cost <= cost[allowed].min() + _NOISE / 10)))
+    return (
+        trials[best],
+        _AMR[amr[best]],
+        10**before,
+        10 ** residual[best],
+        correlation[0],
+        correlation[best],
+        trials[best] in (low, high) or amr[best] in (0, len(_AMR) - 1),
+    )
+
+
+def _fmr_range(correlation: float) -> tuple[float, float]:
+    """Return equation 5's range: the better the match, the less it may be moved."""
+    if correlation >= 0.6:
+        return 0.8, 1.25
+    return (0.67, 1.5) if correlation >= 0.4 else (0.5, 2.0)
+
+
+@kernel(fastmath=True)
+def _try_shifts(
+    table: Floats,
+    place: Floats,
+    shifts: Floats,
+    observed: Floats,
+    weight: Floats,
+    levels: Floats,
+) -> tuple[float, Floats, Floats, Ints]:
+    """Return the first shift's RES at AMR = 1, then each COR, RES and AMR index."""
+    correlation, residual = np.zeros(len(shifts)), np.zeros(len(shifts))
+    best = np.zeros(len(shifts), dtype=np.int64)
+    theory, excess = np.empty(len(place)), np.empty(len(place))
+    before = 0.0
+    for trial in range(len(shifts)):
+        for i in range(len(place)):
+            below = int(place[i] - shifts[trial])
+            share = place[i] - shifts[trial] - below
+            theory[i] = table[below] + share * (table[below + 1] - table[below])
+            excess[i] = observed[i] - theory[i]
+        if trial == 0:
+            before = _residual(excess, weight, 0.0)
+        correlation[trial] = _correlation(theory, observed, weight)
+        best[trial] = _best_level(excess, weight, levels)
+        residual[trial] = _residual(excess, weight, levels[best[trial]])
+    return before, correlation, residual, best
+
+
+@kernel(fastmath=True)
+def _residual(excess: Floats, weight: Floats, level: float) -> float:
+    total = 0.0
+    for i in range(len(excess)):
+        total += weight[i] * abs(excess[i] - level)
+    return total
+
+
+@kernel(fastmath=True)
+def _best_level(excess: Floats, weight: Floats, levels: Floats) -> int:
+    """Bisect for the least RES, which is convex in log AMR. Ties go toward AMR = 1."""
+    low, high = 0, len(levels) - 1
+    while low < high:
+        middle = (low + high) // 2
+        rise = _residual(excess, weight, levels[middle + 1]) - _residual(
+            excess, weight, levels[middle]
+        )
+        if rise > (1e-12 if levels[middle] < 0 else -1e-12):
+            high = middle
+        else:
+            low = middle + 1
+    return low
+
+
+@kernel(fastmath=True)
+def _correlation(a: Floats, b: Floats, weight: Floats) -> float:
+    mean_a = mean_b = aa = bb = ab = 0.0
+    for i in range(len(a)):
+        mean_a += weight[i] * a[i]
+        mean_b += weight[i] * b[i]
+    for i in range(len(a)):
+        aa += weight[i] * (a[i] - mean_a) ** 2
+        bb += weight[i] * (b[i] - mean_b) ** 2
+        ab += weight[i] * (a[i] - mean_a) * (b[i] - mean_b)
+    return min(ab / math.sqrt(aa * bb), 1.0) if min(aa, bb) > _NOISE**2 else 0.0
