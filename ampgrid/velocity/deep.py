@@ -131,7 +131,7 @@ def _read_tables(
                 band = layout.bands[fault.band]
                 raise table.error(fault.row, band, fault.problem, fault.mend)
             kept = ~np.isnan(depths_m[:, 0])
-            holes += np.count_nonzero(~kept)
+            holes += int(np.count_nonzero(~kept))
             reading.places.add(table, pairs, kept)
             writer.append(tidy(depths_m[kept]))
     if holes:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 import re
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -121,7 +122,7 @@ def read_rasters(
         )
 
     def source(record: int) -> tuple[str, None]:
-        return str(rasters[np.searchsorted(ends, record, side="right")].path), None
+        return str(rasters[bisect.bisect(ends, record)].path), None
 
     whole = cropped(rasters[0].lattice, np.concatenate(rows), np.concatenate(cols))
     return Placed(*whole, source)

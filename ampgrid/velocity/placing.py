@@ -16,6 +16,8 @@ from ampgrid.velocity.cells import MAX_LATTICE_CELLS
 from ampgrid.velocity.lattice import Lattice
 from ampgrid.velocity.spacing import OffLatticeError, cropped, infer_lattice
 
+_SEAS_DEG = (118, 18, 158, 50)
+
 PLACE_COLUMNS = (MESHCODE.optional(), LON.optional(), LAT.optional())
 SUFFIXED_PLACE_COLUMNS = (replace(MESHCODE, kind="text"),)
 """For mesh codes that end in N, as on the Tokyo datum."""
@@ -33,7 +35,7 @@ class Placed(NamedTuple):
 def mesh_lattice(span: int, crs: str) -> Lattice:
     """Return Japan's mesh in cells of `span` times 250 m, counted as its codes are."""
     dx, dy = span / mesh.COLUMNS_PER_DEGREE, span / mesh.ROWS_PER_DEGREE
-    _, _, east, north = mesh.EXTENT_DEG
+    _, _, east, north = _SEAS_DEG
     width, height = round((east - mesh.WEST_DEG) / dx), round(north / dy)
     return Lattice(crs, (dx, 0.0, mesh.WEST_DEG, 0.0, dy, 0.0), width, height)
 
@@ -136,7 +138,16 @@ def _decode(table: Table) -> tuple[Ints, Ints, Ints]:
             "keep codes of the Tokyo datum and of the world datum in separate models",
         )
         codes = codes.str.removesuffix("N")
-    row, col, span, valid = mesh.decode(codes.to_numpy(dtype=np.int64))
+    digits = codes.to_numpy(dtype=np.int64)
+    row, col, span, valid = mesh.decode(digits)
+    if not valid.all():
+        # Deep models run out to sea past the standard's area. There the last digits
+        # are checked as if the first four were Tokyo's.
+        size = 10 ** (6 - span // 2)
+        lon, lat = mesh.centre(row, col, span)
+        west, south, east, north = _SEAS_DEG
+        valid = mesh.decode(5339 * size + digits % size)[3]
+        valid &= (lon > west) & (lon < east) & (lat > south) & (lat < north)
     table.refuse(
         ~valid,
         "meshcode",

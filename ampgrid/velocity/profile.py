@@ -50,7 +50,7 @@ def read_profile(source: TableSource) -> Columns:
         "this layer needs a thickness in metres",
         "only the last row, the half-space, may go without",
     )
-    return Columns(thickness_m, *materials(table, ROCK_VS_PER_Q0).T)  # type: ignore[arg-type]
+    return Columns(thickness_m, *materials(table, ROCK_VS_PER_Q0).T)
 
 
 def _read_table(source: TableSource) -> Table:

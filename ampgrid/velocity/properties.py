@@ -73,7 +73,8 @@ def density_from_vs(vs_m_s: Floats) -> Floats:
 
     It follows Table 1, and below that falls to 1,600 kg/m3 at 100 m/s.
     """
-    return np.interp(vs_m_s, [100, *TABLE_1.vs_m_s], [1600, *TABLE_1.density_kg_m3])
+    known = [100, *TABLE_1.vs_m_s], [1600, *TABLE_1.density_kg_m3]
+    return np.asarray(np.interp(vs_m_s, *known))
 
 
 def materials(table: Table, vs_per_q0: float) -> Floats:
