@@ -1,0 +1,227 @@
+"""Maps straight from values at points, with no velocity model."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+from pydantic import ValidationError
+
+from ampgrid.arrays import Floats, StrPath
+from ampgrid.correction.fields import Gridder, LogFields, StationValues
+from ampgrid.correction.frequencies import check_coverage, covered
+from ampgrid.correction.roster import NO_PERIOD, Reach, Roster
+from ampgrid.correction.stations import StationSpectra, list_names, read_station_spectra
+from ampgrid.errors import InputError, warn
+from ampgrid.grid import GridSettings
+from ampgrid.gridding import GriddingSettings, TwoStepField
+from ampgrid.limits import MAX_PERIODS
+from ampgrid.maps.point_rasters import Canvas, write_maps
+from ampgrid.publish import Layer
+from ampgrid.settings import Section
+
+AnySection = TypeVar("AnySection", bound=Section)
+
+# Columns whose colours and meaning the rest of ampgrid knows.
+_QUANTITIES = ("amplification", "fmr", "amr", "wsr")
+
+
+@dataclass(frozen=True)
+class PointMaps:
+    """What `grid_points` made.
+
+    Attributes
+    ----------
+    files
+        The GeoTIFFs: each map, followed by its sigma if it was kriged.
+    stations
+        A row for every station: station, lon, lat, status and reason.
+    held
+        For each map's file name, the cells that were held within the stations' range.
+    """
+
+    files: tuple[Path, ...]
+    stations: pd.DataFrame
+    held: dict[str, int]
+
+
+def grid_points(
+    points: StrPath | pd.DataFrame,
+    out: StrPath,
+    *,
+    value: str = "amplification",
+    bounds: Sequence[float] | None = None,
+    region: str | None = None,
+    crs: str | None = None,
+    cell_m: float | None = None,
+    mask: StrPath | None = None,
+    method: str = "two-step",
+    periods: Sequence[float] | None = None,
+    kind: str | None = None,
+    reference: str | None = None,
+    spline: str = "direct",
+    tension: float = 0.25,
+    coarse_km: float = 3.0,
+    margin_km: float = 30.0,
+    progress: Callable[[str, int, int], None] | None = None,
+) -> PointMaps:
+    """Grid a positive value in logs, and write it as a Cloud Optimized GeoTIFF.
+
+    A map never leaves the range of the stations' own values. Each has a QGIS style
+    beside it, and no file is replaced until all the new ones are whole.
+
+    Parameters
+    ----------
+    points
+        A table with lon, lat and the value. It may have station, frequency_hz or
+        period_s, and the sigma_log10 and n_records by which kriging weighs stations.
+    out
+        The map, ``F.tif``. With `periods` the maps are ``F_0.5s.tif`` and so on.
+        Kriging adds ``_sigma`` to each name for the standard deviation, in log10.
+    value
+        The column to map.
+    bounds, region
+        West, south, east and north in degrees, or else the name of a region.
+    crs, cell_m
+        A projected CRS and the side of a cell. Without both, Japan's 250 m mesh.
+    mask
+        A file of polygons, outside which the map is empty.
+    method
+        "two-step" or "kriging".
+    periods
+        In seconds, for a table that has more than one frequency.
+    kind, reference
+        For the tags: what kind of ratio the value is, and what it is relative to.
+    spline, tension, coarse_km, margin_km
+        As in a project's ``[gridding]``. Stations beyond the margin are dropped.
+    progress
+        Called with a file's name, the tiles done and their total.
+    """
+    target = _checked_target(out)
+    grid = _options(
+        GridSettings,
+        bounds=None if bounds is None else tuple(map(float, bounds)),
+        region=region,
+        crs=crs,
+        cell_m=None if cell_m is None else float(cell_m),
+    ).to_grid()
+    settings = _options(
+        GriddingSettings,
+        method=method,
+        spline=spline,
+        tension=tension,
+        coarse_km=coarse_km,
+        margin_km=margin_km,
+    )
+    file = Path("the table" if isinstance(points, pd.DataFrame) else points)
+    spectra = read_station_spectra(points, value, points=True)
+    periods_s = _periods(spectra, periods, file)
+    canvas = Canvas.of(grid, mask)
+
+    reach = Reach(grid.plane, grid.plane_bounds_m, 1000 * settings.margin_km)
+    roster = Roster(file, spectra.names, spectra.lon, spectra.lat, reach)
+    fields = _fit(spectra, roster, periods_s, Gridder(settings, grid.plane_bounds_m))
+
+    plain = Layer(
+        target.stem,
+        value if value in _QUANTITIES else "value",
+        value,
+        kind=kind,
+        reference=reference,
+        tags={"method": settings.method, "column": value},
+    )
+    maps = [
+        (_at_period(plain, period_s, named=periods is not None), field)
+        for period_s, field in zip(periods_s, fields, strict=True)
+    ]
+    files, held = write_maps(target, canvas, maps, progress)
+    return PointMaps(files, roster.frame(), held)
+
+
+def _checked_target(out: StrPath) -> Path:
+    target = Path(out)
+    if target.suffix.lower() not in (".tif", ".tiff") or target.is_dir():
+        raise InputError(
+            "this cannot be the map", mend="Name a file that ends in .tif.", file=out
+        )
+    return target
+
+
+def _options(section: type[AnySection], **options: Any) -> AnySection:
+    """Check options by the rules of the project file's section that has their names."""
+    try:
+        return section(**{name: v for name, v in options.items() if v is not None})
+    except ValidationError as error:
+        first = error.errors()[0]
+        problem = first["msg"].removeprefix("Value error, ")
+        if first["loc"]:
+            name = str(first["loc"][0])
+            problem = f"{name} cannot be {options[name]!r}: {problem}"
+        raise InputError(problem) from None
+
+
+def _periods(
+    spectra: StationSpectra, periods: Sequence[float] | None, file: Path
+) -> Floats:
+    """Return the period of each map: NaN for the one map of plain points."""
+    table_hz = spectra.distinct_hz
+    if periods is None:
+        if len(table_hz) > 1:
+            raise InputError(
+                f"this table has {len(table_hz)} frequencies",
+                mend=f"Choose with --periods among {covered(spectra)}.",
+                file=file,
+            )
+        return 1 / table_hz if len(table_hz) else np.full(1, np.nan)
+    if not len(table_hz):
+        raise InputError(
+            "periods were asked for, but this table has no frequency_hz or period_s",
+            mend="Leave out --periods.",
+            file=file,
+        )
+    periods_s = np.array(list({f"{each:g}": each for each in periods}.values()), float)
+    possible = np.isfinite(periods_s) & (periods_s > 0)
+    if not (0 < len(periods_s) <= MAX_PERIODS and possible.all()):
+        raise InputError(
+            "these periods cannot be mapped",
+            mend=f"Give from 1 to {MAX_PERIODS} periods, in seconds and above 0.",
+        )
+    return periods_s
+
+
+def _fit(
+    spectra: StationSpectra, roster: Roster, periods_s: Floats, gridder: Gridder
+) -> list[LogFields]:
+    """Grid each period, and tell what became of the stations."""
+    near = spectra.take(roster.kept)
+    check_coverage(near, 1 / periods_s, roster.file)
+    roster.drop(np.isnan(near.at(1 / periods_s)).all(axis=1), NO_PERIOD)
+    roster.announce()
+
+    kept = roster.kept
+    values = StationValues.of(
+        spectra.take(kept), roster.x_m[kept], roster.y_m[kept], 1 / periods_s
+    )
+    fields = [gridder.fit(values.select(np.r_[k])) for k in range(len(periods_s))]
+    if isinstance(fields[0].surface, TwoStepField):
+        roster.merge(fields[0].surface.block)
+        if len(merged := roster.names[roster.status == "merged"]):
+            warn(
+                f"{roster.file.name}: {len(merged)} stations share a block of "
+                f"{gridder.settings.coarse_km:g} km with another, and count by the "
+                f"block's median: {list_names(merged)}."
+            )
+    return fields
+
+
+def _at_period(layer: Layer, period_s: float, *, named: bool) -> Layer:
+    if np.isnan(period_s):
+        return layer
+    return replace(
+        layer,
+        name=f"{layer.name}_{period_s:g}s" if named else layer.name,
+        title=f"{layer.title} at {period_s:g} s",
+        period_s=float(period_s),
+    )
