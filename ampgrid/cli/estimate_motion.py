@@ -1,5 +1,170 @@
 """Estimates from peak motions and intensities."""
 
+from pathlib import Path
+from typing import Annotated
+
 import typer
+from typer import Argument, Option
+
+from ampgrid.cli.console import OutOption
+from ampgrid.cli.estimates import DetailsOption, deliver
 
 app = typer.Typer()
+
+FlatfileArgument = Annotated[
+    Path, Argument(help="A row for each record, as `ampgrid measure` writes.")
+]
+Vs30Option = Annotated[
+    Path | None, Option(help="Table of station,vs30_m_s, for the Vs30 baseline.")
+]
+MinRecordsOption = Annotated[int, Option(min=1, help="Fewest records at a station.")]
+MaxDepthOption = Annotated[float, Option(help="Greatest focal depth.")]
+_MAX_DISTANCE = "Greatest hypocentral distance."
+
+
+@app.command("response-spectra")
+def response_spectra(
+    flatfile: FlatfileArgument,
+    unit: Annotated[
+        str | None, Option(help="g, gal or m/s2, where the headers name no unit.")
+    ] = None,
+    component: Annotated[
+        str | None, Option(help="Such as RotD50. Default: the vector's peak, RotD100.")
+    ] = None,
+    vs30: Vs30Option = None,
+    min_mw: Annotated[float, Option(help="Least moment magnitude.")] = 4.0,
+    max_mw: Annotated[float, Option(help="Greatest moment magnitude.")] = 6.0,
+    max_distance_km: Annotated[float, Option(help=_MAX_DISTANCE)] = 50.0,
+    max_depth_km: MaxDepthOption = 30.0,
+    min_pga_gal: Annotated[float, Option(help="Least PGA of a record.")] = 10.0,
+    min_records: MinRecordsOption = 5,
+    out: OutOption = None,
+    details: DetailsOption = None,
+) -> None:
+    """Response spectra over the model of Kanno et al. (2006), after Ibrahim et al."""
+    from ampgrid.estimate.response_spectra import estimate_response_spectra
+
+    estimate = estimate_response_spectra(
+        flatfile,
+        unit=unit,
+        component=component,
+        vs30=vs30,
+        min_mw=min_mw,
+        max_mw=max_mw,
+        max_distance_km=max_distance_km,
+        max_depth_km=max_depth_km,
+        min_pga_gal=min_pga_gal,
+        min_records=min_records,
+    )
+    deliver(estimate, out, details)
+
+
+@app.command()
+def borehole(
+    flatfile: FlatfileArgument,
+    at_km: Annotated[
+        float | None,
+        Option(help="Distance at which to give amplification. Default: the median."),
+    ] = None,
+    vs30: Vs30Option = None,
+    spectra: Annotated[
+        Path | None, Option(help="Spectra with a coda window, for coda ratios.")
+    ] = None,
+    exclude: Annotated[
+        Path | None, Option(help="Polygons of source regions to leave out.")
+    ] = None,
+    exclude_at: Annotated[
+        str, Option(metavar="STATION,...", help="Leave them out only at these.")
+    ] = "",
+    min_event_pga_gal: Annotated[
+        float, Option(help="PGA that an earthquake must reach at some station.")
+    ] = 2.0,
+    max_distance_km: Annotated[float | None, Option(help=_MAX_DISTANCE)] = None,
+    min_records: MinRecordsOption = 5,
+    out: OutOption = None,
+    details: DetailsOption = None,
+) -> None:
+    """PGV ratios of borehole pairs by distance, after Hayashida and Tajima (2007)."""
+    from ampgrid.estimate.borehole import estimate_borehole
+
+    estimate = estimate_borehole(
+        flatfile,
+        at_km=at_km,
+        vs30=vs30,
+        spectra=spectra,
+        exclude=exclude,
+        exclude_at=exclude_at.replace(",", " ").split(),
+        min_event_pga_gal=min_event_pga_gal,
+        max_distance_km=max_distance_km,
+        min_records=min_records,
+    )
+    deliver(estimate, out, details)
+
+
+@app.command()
+def intensity(
+    bulletins: Annotated[list[Path], Argument(help="JMA's iYYYY.dat files.")],
+    stations: Annotated[Path, Option(help="JMA's station list, code_p.dat.")],
+    arv: Annotated[
+        Path | None, Option(help="Table of station,arv, relative to 700 m/s.")
+    ] = None,
+    magnitudes: Annotated[
+        Path | None, Option(help="Table of event,mw; an event is its origin time.")
+    ] = None,
+    faults: Annotated[
+        Path | None, Option(help="Table of fault planes, each with its event.")
+    ] = None,
+    depth_reset: Annotated[
+        Path | None, Option(help="Polygons in which deeper foci are raised to 10 km.")
+    ] = None,
+    anomalous: Annotated[
+        bool, Option(help="Correct deep earthquakes for anomalous intensity.")
+    ] = True,
+    adjust_magnitude: Annotated[
+        bool, Option(help="Fit each earthquake's magnitude to its records.")
+    ] = True,
+    min_mj: Annotated[float, Option(help="Least JMA magnitude.")] = 4.0,
+    max_depth_km: MaxDepthOption = 120.0,
+    max_distance_km: Annotated[float, Option(help=_MAX_DISTANCE)] = 300.0,
+    min_intensity: Annotated[float, Option(help="Least observed intensity.")] = 2.5,
+    distance_cut: Annotated[
+        str, Option(help="Where an event's records end: balanced, nearest or none.")
+    ] = "balanced",
+    min_stations: Annotated[int, Option(min=1, help="Fewest records of an event.")] = 5,
+    min_records: MinRecordsOption = 3,
+    max_scatter_log10: Annotated[
+        float, Option(help="Drop a station whose ratios scatter this much.")
+    ] = 0.3,
+    fit_until: Annotated[
+        int | None, Option(metavar="YEAR", help="Fit through this year; test on later.")
+    ] = None,
+    test_min_intensity: Annotated[
+        float, Option(help="Least observed intensity in the test.")
+    ] = 3.5,
+    out: OutOption = None,
+    details: DetailsOption = None,
+) -> None:
+    """Station corrections from JMA's intensities, after Iwakiri et al. (2011)."""
+    from ampgrid.estimate.intensity import estimate_intensity
+
+    estimate = estimate_intensity(
+        bulletins,
+        stations=stations,
+        arv=arv,
+        magnitudes=magnitudes,
+        faults=faults,
+        depth_reset=depth_reset,
+        anomalous=anomalous,
+        adjust_magnitude=adjust_magnitude,
+        min_mj=min_mj,
+        max_depth_km=max_depth_km,
+        max_distance_km=max_distance_km,
+        min_intensity=min_intensity,
+        distance_cut=distance_cut,
+        min_stations=min_stations,
+        min_records=min_records,
+        max_scatter_log10=max_scatter_log10,
+        fit_until=fit_until,
+        test_min_intensity=test_min_intensity,
+    )
+    deliver(estimate, out, details)

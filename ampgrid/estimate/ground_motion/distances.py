@@ -119,7 +119,7 @@ def signed_line_km(
         )
         angle = np.where(abreast, across, np.copysign(to_vertex, across))
         nearest = np.where(np.abs(nearest) <= np.abs(angle), nearest, angle)
-    return EARTH_RADIUS_KM * nearest
+    return np.asarray(EARTH_RADIUS_KM * nearest)
 
 
 def _east_north_km(

@@ -45,4 +45,4 @@ def pgv_cm_s(
     deep_decay = (
         (1.7 * np.maximum(depth_km, 0) + saturation_km) / (x_km + saturation_km)
     ) ** 0.6
-    return np.where(depth_km > DEEPEST_SHALLOW_KM, shallow * deep_decay, shallow)
+    return np.asarray(shallow * np.where(depth_km > DEEPEST_SHALLOW_KM, deep_decay, 1))

@@ -1,0 +1,180 @@
+"""Flatfiles: a row for each record, with its earthquake, its station and its peaks.
+
+``ampgrid measure`` writes one. The headers of GeoNet's flatfile are read as well.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from ampgrid.arrays import StrPath
+from ampgrid.errors import warn
+from ampgrid.estimate.ground_motion.conversions import mw_from_mj_takemura
+from ampgrid.tables import LAT, LON, STATION, Column, Table, read_table
+
+# Agencies write -999 or -99999 for a value that they lack.
+MISSING_AT_OR_BELOW = -999
+DEEPEST_CRUSTAL_KM = 30
+# What a record needs before a ground-motion model can predict it.
+PLACE_AND_SOURCE = ["lon", "lat", "mw", "depth_km", "distance_km"]
+
+_KINDS = {
+    "crustal": "crustal",
+    "interplate": "interplate",
+    "interface": "interplate",
+    "intraslab": "intraslab",
+    "intraplate": "intraslab",
+    "slab": "intraslab",
+}
+
+
+def number(name: str, *aliases: str, required: bool = False) -> Column:
+    """Describe a column of numbers that a record may lack."""
+    return Column(name, aliases=aliases, required=required, blank_ok=True)
+
+
+EVENT = Column("event", "text", aliases=("event_id", "eqid", "cuspid"))
+SENSOR = Column("sensor", "text", required=False, blank_ok=True)
+_VS30 = number("vs30_m_s", "vs30", "avs30")
+_COLUMNS = (
+    EVENT,
+    STATION,
+    SENSOR,
+    number("lon", "station_lon", "station_longitude", *LON.aliases, required=True),
+    number("lat", "station_lat", "station_latitude", *LAT.aliases, required=True),
+    number("depth_km", "hypdepth_km", "focal_depth_km", required=True),
+    number("distance_km", "rhyp_km", "hypocentral_km", required=True),
+    number("rupture_km", "rrup_km", "fault_distance_km"),
+    number("event_lon", "hyplon"),
+    number("event_lat", "hyplat"),
+    number("mw"),
+    number("magnitude", "mj", "mjma"),
+    Column("magnitude_type", "text", required=False, blank_ok=True),
+    Column("kind", "text", required=False, blank_ok=True, aliases=("tectclass",)),
+    _VS30,
+)
+_RANGES = {
+    "lon": (-180, 360, "give degrees east"),
+    "lat": (-90, 90, "give degrees north; are lon and lat swapped?"),
+    "event_lon": (-180, 360, "give degrees east"),
+    "event_lat": (-90, 90, "give degrees north; are lon and lat swapped?"),
+    "depth_km": (-9, 800, "give km below the surface"),
+    "distance_km": (0.001, 3000, "give the hypocentral distance in km"),
+    "rupture_km": (0, 3000, "give the distance to the fault in km"),
+    "mw": (-2, 10, "give the moment magnitude"),
+    "magnitude": (-2, 10, "give the catalogue's magnitude"),
+    "vs30_m_s": (30, 5000, "give m/s, or leave it blank"),
+}
+
+
+def read_flatfile(
+    source: StrPath | pd.DataFrame,
+    motions: Sequence[Column] = (),
+    *,
+    more: Callable[[str], Column | None] | None = None,
+    vs30: StrPath | pd.DataFrame | None = None,
+) -> pd.DataFrame:
+    """Read a flatfile, with NaN for all that is missing.
+
+    Parameters
+    ----------
+    source
+        The table.
+    motions
+        The method's own columns.
+    more
+        Admits further columns by their header.
+    vs30
+        A table of ``station, vs30_m_s``, which overrides the flatfile's values.
+    """
+    table = read_table(source, [*_COLUMNS, *motions], more=more)
+    records = _checked_numbers(table)
+    for column in (*_COLUMNS, *motions):
+        if column.name not in records:
+            records[column.name] = "" if column.kind == "text" else np.nan
+    records["sensor"] = sensors_of(table)
+    if vs30 is not None:
+        records["vs30_m_s"] = _vs30_at(records["station"], vs30).fillna(
+            records["vs30_m_s"]
+        )
+    return records
+
+
+def sensors_of(table: Table) -> list[str]:
+    """Return "surface" or "borehole" for each row; an unmarked record is the first."""
+    if not table.has("sensor"):
+        return ["surface"] * len(table.frame)
+    sensors = table.frame["sensor"].str.lower().replace("", "surface")
+    unknown = ~sensors.isin(["surface", "borehole"]).to_numpy()
+    table.refuse(
+        unknown, "sensor", "the sensor is unknown", "write surface or borehole"
+    )
+    return sensors.tolist()
+
+
+def with_kind(records: pd.DataFrame, *, say: bool) -> pd.DataFrame:
+    """Settle each earthquake's kind, by its depth where the flatfile names none."""
+    named = records["kind"].map(lambda k: _KINDS.get(re.sub(r"\W", "", k.lower())))
+    by_depth = np.where(
+        records["depth_km"] > DEEPEST_CRUSTAL_KM, "intraslab", "crustal"
+    )
+    if say and (guessed := records.loc[named.isna(), "event"].nunique()):
+        warn(
+            f"{guessed} earthquakes have no kind (crustal, interplate or intraslab). "
+            f"They are taken as crustal to {DEEPEST_CRUSTAL_KM} km and intraslab below."
+        )
+    return records.assign(kind=np.where(named.isna(), by_depth, named))
+
+
+def with_mw(records: pd.DataFrame) -> pd.DataFrame:
+    """Fill blanks in ``mw`` from ``magnitude``, taken as JMA's if it has no type.
+
+    Mj is converted as in Hayashida and Tajima (2007).
+    """
+    magnitude, scale = records["magnitude"], records["magnitude_type"].str.lower()
+    needed = records["mw"].isna() & magnitude.notna() & ~scale.str.startswith("mw")
+    is_mj = scale.isin(["", "mj", "mjma"])
+    for rows, treatment in (
+        (is_mj, "taken as JMA's: Mw = 0.78 Mj + 1.08 in the crust, and Mw = Mj below"),
+        (~is_mj, "used as Mw, though it is on another scale"),
+    ):
+        if count := records.loc[needed & rows, "event"].nunique():
+            warn(f"{count} earthquakes have no mw, so their magnitude is {treatment}.")
+    crustal_mj = is_mj & (records["kind"] == "crustal")
+    converted = magnitude.mask(crustal_mj, mw_from_mj_takemura(magnitude))
+    return records.assign(mw=records["mw"].fillna(converted))
+
+
+def _checked_numbers(table: Table) -> pd.DataFrame:
+    frame = table.frame.reset_index(drop=True)
+    for name in frame.select_dtypes("number").columns:
+        values = frame[name].mask(frame[name] <= MISSING_AT_OR_BELOW)
+        if name in _RANGES:
+            low, high, mend = _RANGES[name]
+            outside = ((values < low) | (values > high)).to_numpy()
+            table.refuse(outside, name, f"this is not between {low} and {high}", mend)
+        elif name != "jma_intensity":
+            mend = (
+                "leave a missing value blank, and give amplitudes, not their logarithms"
+            )
+            table.refuse((values <= 0).to_numpy(), name, "a peak must be over 0", mend)
+        frame[name] = values
+    return frame
+
+
+def _vs30_at(
+    stations: pd.Series[str], source: StrPath | pd.DataFrame
+) -> pd.Series[float]:
+    table = read_table(
+        source, [STATION, number(_VS30.name, *_VS30.aliases, required=True)]
+    )
+    sites = _checked_numbers(table)
+    clash = sites.duplicated("station") & ~sites.duplicated()
+    table.refuse(clash.to_numpy(), "station", "this station has two values", "keep one")
+    if not stations.isin(sites["station"]).any():
+        warn("The table of Vs30 names none of the flatfile's stations.")
+    return stations.map(sites.drop_duplicates().set_index("station")["vs30_m_s"])

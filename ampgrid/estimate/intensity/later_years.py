@@ -1,0 +1,115 @@
+"""The test of station corrections on earthquakes that they were not fitted to."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from ampgrid.errors import InputError
+from ampgrid.estimate.ground_motion.conversions import INTENSITY_4_TO_7, mw_from_mj_utsu
+from ampgrid.estimate.ground_motion.distances import equivalent_fault_km
+from ampgrid.estimate.intensity.chain import pgv700_cm_s
+
+_RESAMPLES = 2000
+_FEWEST_TO_RESAMPLE = 5
+
+
+def residuals(records: pd.DataFrame, stations: pd.DataFrame) -> pd.DataFrame:
+    """Return observed less expected intensity, with each choice of site factor.
+
+    Intensity is expected as an early warning would, from Mj and the hypocentre alone.
+    The constant is the geometric mean of the corrections. Where ARV is given, only
+    stations that have one count, so that every choice meets the same records.
+    """
+    rows = records.merge(stations[["station", "amplification"]])
+    with_arv = rows["arv"].notna().any()
+    if with_arv:
+        rows = rows.dropna(subset="arv")
+    if rows.empty:
+        raise InputError(
+            "the later years have no record to test at a station with a correction",
+            mend="choose an earlier --fit-until, or lower --test-min-intensity",
+        )
+    factors = {
+        "correction": rows["amplification"],
+        "constant": 10 ** np.log10(stations["amplification"]).mean(),
+        **({"arv": rows["arv"]} if with_arv else {}),
+    }
+    mw = mw_from_mj_utsu(rows["mj"])
+    bedrock_cm_s = pgv700_cm_s(
+        mw, equivalent_fault_km(rows["distance_km"], mw), rows["depth_km"]
+    )
+    return rows[["event", "station", "mj", "distance_km", "intensity"]].assign(
+        **{
+            f"residual_{name}": rows["intensity"]
+            - INTENSITY_4_TO_7.intensity(factor * bedrock_cm_s)
+            for name, factor in factors.items()
+        }
+    )
+
+
+def scores(tested: pd.DataFrame) -> pd.DataFrame:
+    """Summarise the residuals as the paper's figures 16 and 17 do, in intensity units.
+
+    ``within_event`` is their standard deviation about each earthquake's own mean: it
+    judges the pattern among stations, whatever the level.
+    """
+    errors = tested.filter(like="residual_").rename(
+        columns=lambda c: c.removeprefix("residual_")
+    )
+    centred = errors - errors.groupby(tested["event"]).transform("mean")
+    freedom = len(tested) - tested["event"].nunique()
+    table = pd.DataFrame(
+        {
+            "n_records": len(tested),
+            "n_events": tested["event"].nunique(),
+            "rms": (errors**2).mean() ** 0.5,
+            "mean": errors.mean(),
+            "standard_deviation": errors.std(),
+            "within_event": ((centred**2).sum() / (freedom or np.nan)) ** 0.5,
+            "share_within_0.5": (errors.abs() <= 0.5).mean(),
+            "share_within_1": (errors.abs() <= 1).mean(),
+            **_gains(errors, tested["event"]),
+        }
+    )
+    return table.rename_axis("site_factor").reset_index()
+
+
+def _gains(errors: pd.DataFrame, events: pd.Series[str]) -> dict[str, pd.Series[float]]:
+    """Return the share by which the corrections lower each RMS, with a 95% interval.
+
+    The records of one earthquake err together, so the bootstrap draws earthquakes.
+    """
+    squares = (errors**2).groupby(events).sum()
+    n = len(squares)
+    draws = np.random.default_rng(0).multinomial(n, np.full(n, 1 / n), _RESAMPLES)
+    drawn = pd.DataFrame(draws @ squares.to_numpy(), columns=squares.columns)
+    gains = 1 - drawn.rdiv(drawn["correction"], axis=0) ** 0.5
+    unknown = 0 if n >= _FEWEST_TO_RESAMPLE else np.nan
+    return {
+        "gain": 1 - (squares["correction"].sum() / squares.sum()) ** 0.5,
+        "gain_low": gains.quantile(0.025) + unknown,
+        "gain_high": gains.quantile(0.975) + unknown,
+    }
+
+
+def describe(table: pd.DataFrame) -> list[str]:
+    """Say how the corrections compare with each baseline."""
+    rows = {row["site_factor"]: row for row in table.to_dict("records")}
+    ours = rows["correction"]
+    lines = [
+        f"RMS error in intensity over {ours['n_records']:,} records of "
+        f"{ours['n_events']} later earthquakes: {ours['rms']:.3f}."
+    ]
+    for name, label in {"arv": "ARV", "constant": "one constant"}.items():
+        if row := rows.get(name):
+            interval = (
+                "too few earthquakes for an interval"
+                if np.isnan(row["gain_low"])
+                else f"95% interval {row['gain_low']:.0%} to {row['gain_high']:.0%}"
+            )
+            lines.append(
+                f"With {label} it is {row['rms']:.3f}: the corrections gain "
+                f"{row['gain']:.1%} ({interval})."
+            )
+    return lines

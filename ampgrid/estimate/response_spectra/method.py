@@ -1,0 +1,173 @@
+"""The geometric mean of observed over predicted response spectra at each station."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from ampgrid.arrays import StrPath
+from ampgrid.errors import InputError, warn
+from ampgrid.estimate.flatfile import (
+    PLACE_AND_SOURCE,
+    read_flatfile,
+    with_kind,
+    with_mw,
+)
+from ampgrid.estimate.ground_motion import kanno2006
+from ampgrid.estimate.response_spectra.accelerations import (
+    acceleration_column,
+    accelerations_gal,
+)
+from ampgrid.estimate.response_spectra.bedrock import (
+    correct_to_bedrock,
+    describe_scatter,
+    scatter_table,
+)
+from ampgrid.estimate.selection import Estimate, Selection
+from ampgrid.estimate.station_means import geometric_means
+
+# Mistaking gal is a factor of 100 or more, which no network's sites explain. Mistaking
+# g for m/s² is a factor of 9.8, which the hardest or the softest sites come near.
+IMPOSSIBLE_FACTOR = 30
+SUSPECT_FACTOR = 5
+
+
+def estimate_response_spectra(
+    flatfile: StrPath | pd.DataFrame,
+    *,
+    unit: str | None = None,
+    component: str | None = None,
+    vs30: StrPath | pd.DataFrame | None = None,
+    min_mw: float = 4.0,
+    max_mw: float = 6.0,
+    max_distance_km: float = 50.0,
+    max_depth_km: float = 30.0,
+    min_pga_gal: float = 10.0,
+    min_records: int = 5,
+) -> Estimate:
+    """Estimate 5%-damped response-spectral amplification, after Ibrahim et al.
+
+    A station's factor is the geometric mean of its records over the model of Kanno et
+    al. (2006) without its site term, at the flatfile's periods from 0.05 to 5 s.
+
+    Parameters
+    ----------
+    flatfile
+        A row for each record, as ``measure`` returns.
+    unit
+        "g", "gal" or "m/s2", for accelerations whose header names no unit.
+    component
+        Such as "RotD50", where the flatfile has several. The default is the peak of the
+        horizontal vector, RotD100.
+    vs30
+        A table of ``station, vs30_m_s``, to compare with the model's site term.
+    min_mw, max_mw, max_distance_km, max_depth_km, min_pga_gal, min_records
+        The selection, by default the paper's. The distance is hypocentral, and the
+        count holds for each station at each period.
+
+    Returns
+    -------
+    Estimate
+        An observed table. Its ``tables`` are "bedrock", every record with its station's
+        factor removed, and "scatter", about the model before and after.
+    """
+    records = read_flatfile(flatfile, more=acceleration_column, vs30=vs30)
+    records = with_mw(with_kind(records, say=False))
+    peaks_gal = accelerations_gal(records, unit=unit, component=component)
+    spectra_gal = _within_model(peaks_gal)
+
+    selection = Selection(records.assign(pga_gal=peaks_gal.get(0.0, np.nan)))
+    selection.remove("borehole sensor", records["sensor"] == "borehole")
+    needed = selection.rows[PLACE_AND_SOURCE]
+    selection.remove(
+        "no position, magnitude, depth or distance", needed.isna().any(axis=1)
+    )
+    selection.remove(
+        "no spectrum", spectra_gal.loc[selection.rows.index].isna().all(axis=1)
+    )
+    selection.remove("repeated", selection.rows.duplicated(["event", "station"]))
+    selection.require_some()
+    ratios = _ratios(selection.rows, spectra_gal)
+    _check_level(ratios["log_ratio"])
+
+    selection.limit("mw", "Mw", minimum=min_mw, maximum=max_mw)
+    selection.limit("distance_km", "distance", maximum=max_distance_km, unit="km")
+    selection.limit("depth_km", "depth", maximum=max_depth_km, unit="km")
+    if min_pga_gal > 0:
+        selection.remove("no PGA", selection.rows["pga_gal"].isna())
+    selection.limit("pga_gal", "PGA", minimum=min_pga_gal, unit="gal")
+    selection.at_least(station=min_records)
+    selection.require_some()
+
+    ratios["fitted"] = ratios.index.isin(selection.rows.index)
+    means = geometric_means(ratios[ratios["fitted"]], by=["frequency_hz"])
+    table = _with_enough_records(means, min_records)
+    bedrock = correct_to_bedrock(ratios, table)
+    scatter = scatter_table(bedrock)
+    return selection.estimate(
+        table,
+        reference="the average site of Kanno et al. (2006), Vs30 about 300 m/s",
+        tables={"bedrock": bedrock, "scatter": scatter},
+        notes=[
+            f"{table['station'].nunique()} stations have factors. In a project's "
+            '[stations], set kind = "response" and reference_vs30_m_s = 300.',
+            *describe_scatter(scatter),
+        ],
+    )
+
+
+def _within_model(peaks_gal: pd.DataFrame) -> pd.DataFrame:
+    shortest_s, longest_s = kanno2006.PERIODS_S[0], kanno2006.PERIODS_S[-1]
+    periods_s = np.setdiff1d(peaks_gal.columns.to_numpy(dtype=float), 0)
+    outside = periods_s[(periods_s < shortest_s) | (periods_s > longest_s)]
+    if len(outside):
+        listed = ", ".join(f"{period_s:g}" for period_s in outside)
+        warn(
+            f"The model spans {shortest_s:g} to {longest_s:g} s. Left out: {listed} s."
+        )
+    return peaks_gal[np.setdiff1d(periods_s, outside).tolist()]
+
+
+def _ratios(records: pd.DataFrame, spectra_gal: pd.DataFrame) -> pd.DataFrame:
+    """Return a row for each record and period, under the index of its record."""
+    # The deep equation has no saturation, so a distance of 0 would be infinite motion.
+    fault_km = records["rupture_km"].fillna(records["distance_km"]).clip(lower=0.01)
+    ratios = pd.concat(
+        records[["event", "station", "lon", "lat"]].assign(
+            period_s=period_s,
+            frequency_hz=1 / period_s,
+            observed_gal=spectra_gal[period_s],
+            predicted_gal=kanno2006.median(
+                period_s, records["mw"], fault_km, records["depth_km"]
+            ),
+            vs30_factor=kanno2006.site_factor(period_s, records["vs30_m_s"]),
+        )
+        for period_s in map(float, spectra_gal.columns)
+    ).dropna(subset="observed_gal")
+    ratios["log_ratio"] = np.log10(ratios["observed_gal"] / ratios["predicted_gal"])
+    return ratios
+
+
+def _check_level(log_ratio: pd.Series[float]) -> None:
+    typical = 10 ** log_ratio.median()
+    factor = max(typical, 1 / typical)
+    finding = f"spectra are typically {typical:.3g} times what the model predicts"
+    if factor > IMPOSSIBLE_FACTOR:
+        raise InputError(f"the {finding}", mend="check the unit of the accelerations")
+    if factor > SUSPECT_FACTOR:
+        warn(f"The {finding}. Check the unit of the accelerations.")
+
+
+def _with_enough_records(means: pd.DataFrame, min_records: int) -> pd.DataFrame:
+    short = means["n_records"] < min_records
+    if short.all():
+        raise InputError(
+            f"no station has {min_records} records at any one period",
+            mend="lower --min-records, or add records",
+        )
+    if short.any():
+        warn(
+            f"{short.sum()} of {len(means)} station values are left out, since under "
+            f"{min_records} of the station's records reach their period."
+        )
+    return means[~short]
