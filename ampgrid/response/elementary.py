@@ -29,14 +29,14 @@ def wrap(turns: Lanes) -> Lanes:
 
 @inlined
 def polar(modulus: Lanes, turns: Lanes) -> tuple[Lanes, Lanes]:
-    """Compute modulus * exp(2 pi i turns) for a wrapped angle, good to 3e-6 of itself.
+    """Compute modulus * exp(2 pi i turns) for a wrapped angle, to float32 precision.
 
     The half angle's tangent is a rational function, so the modulus is exact: an error
     there would act as damping, to which resonances are sensitive.
     """
     square = turns * turns
-    rise = turns * (3.13442085 - 3.01000473 * square)
-    run = (square - 4.24085859) * square + 0.997720009
+    rise = turns * ((square - 10.0870202) * square + 9.12004902)
+    run = (4.59709588 * square - 12.7612804) * square + 2.90300171
     scale = (modulus + modulus) * (run / (run * run + rise * rise))
     return run * scale - modulus, rise * scale
 

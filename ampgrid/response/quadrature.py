@@ -2,12 +2,12 @@
 
 |TF| has peaks of any sharpness, but its complex inverse has none: that is a sum of
 waves whose delays are bounded by the column's travel time. So the column is evaluated
-only at the eight Chebyshev nodes of a *panel*, whose width follows from that time, and
-the window is integrated by the midpoint rule on the polynomial through them. A window
-wider than a panel is cut into *pieces*, one to a panel.
+at only four to eight nodes, as that time requires, and the window is integrated by the
+midpoint rule on the polynomial through them. A window too wide for that is cut into
+pieces, and one whose result is in doubt is done again in smaller pieces.
 
-A window's panels depend on that window and the column alone. Close windows come upon
-the same panels and share them, and yet no window changes another's result.
+The nodes of all windows are packed together into lanes, but none is shared, so no
+window changes another's result.
 """
 
 import math
@@ -20,11 +20,9 @@ from ampgrid.response.elementary import exp2, main_lobe
 from ampgrid.response.lanes import (
     WIDTH,
     Lanes,
-    at_least,
     empty_rows,
     inlined,
     inner,
-    largest,
     load,
     spread,
     store,
@@ -37,37 +35,35 @@ from ampgrid.response.propagation import (
     amplitude,
     inverse_transfer,
 )
-
-_NODES = WIDTH // 2  # two panels are evaluated at once
-_CHEBYSHEV = np.cos(np.pi * (np.arange(_NODES) + 0.5) / _NODES)
-# Row 0 places the nodes of the first panel in its lanes, and row 1 those of the second.
-_ON_PANEL = np.kron(np.eye(2), np.ones(_NODES)).astype(np.float32)
-_AT_NODE = np.kron(np.eye(2), _CHEBYSHEV).astype(np.float32)
-# Row k turns the k-th of a panel's real, then imaginary, values into coefficients.
-_TO_POWERS = np.ascontiguousarray(
-    np.kron(np.eye(2), np.linalg.inv(np.vander(_CHEBYSHEV, increasing=True)).T),
-    np.float32,
-)
-# The midpoints of a piece, from 0 to 1: the even ones, and the odd ones.
-_MIDPOINTS = np.ascontiguousarray(
-    (np.arange(2 * WIDTH).reshape(WIDTH, 2).T + 0.5) / (2 * WIDTH), np.float32
+from ampgrid.response.rules import (
+    FEWEST_NODES,
+    LAGRANGE,
+    LAST_TERM,
+    MOST_NODES,
+    NODES,
+    PART,
+    SAMPLES,
 )
 
-# A panel's width times the travel time: the usual one, and the most worth trying.
-_USUAL_SPAN, _GREATEST_SPAN = 0.7, 1.1
-_WIDEST_HZ = 2.0  # Q's own change with frequency limits the panels of a thin column
-_WIDEST_AT_CORNER_HZ = 0.25
+# A span is a width in Hz times the travel time. A whole window takes one more node for
+# each _SPAN_PER_NODE, and a piece of a window covers _SPAN_OF_PIECE at most.
+_SPAN_PER_NODE, _SPAN_OF_PIECE = 0.3, 0.8
+_LEAST_TIME_S = 0.4  # under this, Q's own change with frequency sets the pace
+_WIDEST_ACROSS_CORNER_HZ = 0.25  # the inverse has a kink at each corner of Q
 
-# A window is done again on narrower panels while its polynomials' last terms weigh more
-# than _TAIL, or the inverse changes by more than _JUMP of itself between two midpoints.
-_TAIL, _JUMP = 0.01, 1.0
-_NARROWING, _ATTEMPTS = 3.0, 5
+# A result is in doubt when the weighted mean of these two shares exceeds 1: the last
+# term of the polynomial, and the fourth power of its change between two midpoints, each
+# relative to the polynomial itself. The limits come from trials on hard columns.
+_LAST_TERM_LIMIT, _CHANGE_LIMIT = 0.03, 0.03
+_NARROWING, _ATTEMPTS = 2, 8
 
-_CAPACITY = 2048  # pieces planned before they are integrated
+_CAPACITY = 128  # pieces that are planned before they are integrated
+_HZ, _REAL, _IMAGINARY = 0, 1, 2
+_WEIGHT, _VALUE, _DOUBT = 0, 1, 2
 
 
 class Window(NamedTuple):
-    """The main lobe of (sin a / a) ** 4, in frequency or in its logarithm."""
+    """The main lobe of (sin a / a) ** 4. Positions in it run from -1 to 1."""
 
     half_width: float
     """In Hz, or in octaves if logarithmic."""
@@ -78,21 +74,19 @@ class Workspace(NamedTuple):
     """The arrays for one spectrum, used again for every column."""
 
     centre_hz: Floats
-    """(windows,) ascending; the input."""
+    """(windows,) the input."""
     mean: Floats
     """(windows,) the result."""
-    panel_hz: Floats
-    """(panels, 2) lower and upper edge."""
-    powers: Floats32
-    """(panels, WIDTH) real, then imaginary, coefficients."""
-    piece_hz: Floats
-    """(pieces, 2) lower and upper edge."""
-    piece_of: Ints
-    """(pieces, 2) window and panel."""
-    sums: Floats
-    """(windows, 4) weight, weighted amplitude, weighted tail, and the greatest jump."""
     pending: Ints
-    """(windows,) those not yet accurate."""
+    """(windows,) those still to be integrated."""
+    sums: Floats
+    """(windows, 3) integrals of the weight, and of amplitude and doubt under it."""
+    piece_of: Ints
+    """(pieces, 2) window and rule."""
+    piece_at: Floats32
+    """(pieces, 2) position of the middle, and distance from there to either end."""
+    nodes: Floats32
+    """(3, nodes) frequency, and the real and imaginary parts of the inverse there."""
 
 
 def new_workspace(windows: int) -> Workspace:
@@ -100,193 +94,142 @@ def new_workspace(windows: int) -> Workspace:
     return Workspace(
         np.empty(windows),
         np.empty(windows),
-        np.empty((_CAPACITY + 1, 2)),
-        empty_rows(_CAPACITY + 1, 1),
-        np.empty((_CAPACITY, 2)),
-        np.empty((_CAPACITY, 2), np.int64),
-        np.empty((windows, 4)),
         np.empty(windows, np.int64),
+        np.empty((windows, 3)),
+        np.empty((_CAPACITY, 2), np.int64),
+        np.empty((_CAPACITY, 2), np.float32),
+        empty_rows(3, _CAPACITY * MOST_NODES // WIDTH + 1),
     )
 
 
 @inlined
-def _band(frequency_hz: float) -> tuple[float, float]:
-    """Find the corners of Q around a frequency. The inverse has a kink at each."""
-    lower, upper = Q_CORNERS_HZ
-    if frequency_hz < lower:
-        return 0.0, lower
-    return (lower, upper) if frequency_hz < upper else (upper, math.inf)
-
-
-@inlined
-def _lattice_panel(
-    frequency_hz: float, stride_hz: float, overlap_hz: float
-) -> tuple[float, float]:
-    """Find the last panel to start by a frequency, counting from its band's edge."""
-    first_hz, last_hz = _band(frequency_hz)
-    # The nudge keeps the end of one panel from rounding back into that panel.
-    step = np.floor((frequency_hz - first_hz) / stride_hz + 1e-6)
-    end_hz = first_hz + (step + 1) * stride_hz + overlap_hz
-    return first_hz + step * stride_hz, min(end_hz, last_hz)
-
-
-@inlined
-def _single_panel(
-    low_hz: float, high_hz: float, usual_hz: float, window: Window
-) -> tuple[float, float]:
-    """Find a panel that holds a whole window, or an empty one if none would do."""
-    width_hz = high_hz - low_hz
-    if high_hz > _band(low_hz)[1]:
-        if width_hz > _WIDEST_AT_CORNER_HZ:
-            return 0.0, 0.0
-    elif not window.logarithmic and 2.2 * window.half_width < usual_hz:
-        overlap_hz = 2 * window.half_width
-        return _lattice_panel(low_hz, usual_hz - overlap_hz, overlap_hz)
-    fits = width_hz * _USUAL_SPAN <= usual_hz * _GREATEST_SPAN
-    return (low_hz, high_hz) if fits else (0.0, 0.0)
-
-
-@inlined
-def _nodes_hz(panel_hz: Floats, panel: int, half: int) -> Lanes:
-    middle_hz: float = 0.5 * (panel_hz[panel, 1] + panel_hz[panel, 0])
-    reach_hz: float = 0.5 * (panel_hz[panel, 1] - panel_hz[panel, 0])
-    return load(_ON_PANEL, half, 0) * middle_hz + load(_AT_NODE, half, 0) * reach_hz
-
-
-@inner
-def _fit_panels(
-    column: Column, panel_hz: Floats, powers: Floats32, panels: int
-) -> None:
-    """Find the polynomial through the nodes of each panel."""
-    for first in range(0, panels, 2):
-        second = min(first + 1, panels - 1)
-        nodes_hz = _nodes_hz(panel_hz, first, 0) + _nodes_hz(panel_hz, second, 1)
-        real, imaginary = inverse_transfer(column, nodes_hz)
-        store(powers, first, 0, real)
-        store(powers, first + 1, 0, imaginary)
-    for first in range(0, panels, 2):
-        one = _to_powers(powers, first, 0)
-        other = _to_powers(powers, first, _NODES)
-        store(powers, first, 0, one)
-        store(powers, first + 1, 0, other)
-
-
-@inlined
-def _to_powers(values: Floats32, row: int, start: int) -> Lanes:
-    real = imaginary = spread(0.0)
-    for node in range(_NODES):
-        real = real + load(_TO_POWERS, node, 0) * values[row, start + node]
-        share = load(_TO_POWERS, _NODES + node, 0)
-        imaginary = imaginary + share * values[row + 1, start + node]
-    return real + imaginary
-
-
-@inlined
-def _polynomial(powers: Floats32, panel: int, x: Lanes) -> tuple[Lanes, Lanes]:
-    real, imaginary = (
-        spread(powers[panel, _NODES - 1]),
-        spread(powers[panel, WIDTH - 1]),
-    )
-    for power in range(_NODES - 2, -1, -1):
-        real = real * x + powers[panel, power]
-        imaginary = imaginary * x + powers[panel, _NODES + power]
-    return real, imaginary
-
-
-@inlined
-def _tail(powers: Floats32, panel: int) -> float:
-    """Size up the terms that a panel's Chebyshev series lacks from its last two."""
-    last = abs(powers[panel, _NODES - 1]) + abs(powers[panel, WIDTH - 1])
-    before = abs(powers[panel, _NODES - 2]) + abs(powers[panel, WIDTH - 2])
-    return float(last / 64 + before / 256)
+def _node_count(rule: int) -> int:
+    return min(FEWEST_NODES + rule, MOST_NODES)
 
 
 @inlined
 def _position(frequency_hz: float, centre_hz: float, window: Window) -> float:
-    """Place a frequency in its window, from -1 to 1."""
     if window.logarithmic:
         return math.log2(frequency_hz / centre_hz) / window.half_width
     return (frequency_hz - centre_hz) / window.half_width
 
 
-@inner
-def _integrate(work: Workspace, pieces: int, window: Window) -> None:
-    """Add each piece to its window's sums."""
-    centre_hz, _, panel_hz, powers, piece_hz, piece_of, sums, _ = work
+@inlined
+def _evaluate(column: Column, window: Window, work: Workspace, pieces: int) -> None:
+    """Fill in the nodes of the pieces, one straight after another."""
+    used = 0
     for piece in range(pieces):
-        which, panel = piece_of[piece, 0], piece_of[piece, 1]
-        start = _position(piece_hz[piece, 0], centre_hz[which], window)
-        length = _position(piece_hz[piece, 1], centre_hz[which], window) - start
-        to_x = 2 / (panel_hz[panel, 1] - panel_hz[panel, 0])
-        centre_x = (centre_hz[which] - panel_hz[panel, 0]) * to_x - 1
-        weights = values = tails = jumps = last_re = last_im = last = spread(0.0)
-        for parity in range(2):
-            position = load(_MIDPOINTS, parity, 0) * length + start
-            weight = main_lobe(position)
-            if window.logarithmic:
-                ratio = exp2(position * window.half_width)
-                weight = weight * ratio  # the mean is over frequency, not its logarithm
-                x = (ratio - 1.0) * (centre_hz[which] * to_x) + centre_x
-            else:
-                x = position * (window.half_width * to_x) + centre_x
-            real, imaginary = _polynomial(powers, panel, x)
-            value = amplitude(real, imaginary)
-            weights = weights + weight
-            values = values + weight * value
-            tails = tails + weight * value * value
-            step_re, step_im = real - last_re, imaginary - last_im
-            jumps = (step_re * step_re + step_im * step_im) * (value * last)
-            last_re, last_im, last = real, imaginary, value
-        sums[which, 0] += total(weights) * length
-        sums[which, 1] += total(values) * length
-        sums[which, 2] += total(tails) * length * _tail(powers, panel)
-        sums[which, 3] = max(sums[which, 3], largest(at_least(jumps, 0.0)))
+        which, rule = work.piece_of[piece, 0], work.piece_of[piece, 1]
+        at = load(NODES, rule, 0) * work.piece_at[piece, 1] + work.piece_at[piece, 0]
+        offset, centre_hz = at * window.half_width, work.centre_hz[which]
+        hz = exp2(offset) * centre_hz if window.logarithmic else offset + centre_hz
+        store(work.nodes, _HZ, used, hz)
+        used += _node_count(rule)
+    store(work.nodes, _HZ, used, spread(0.0))
+    for start in range(0, used, WIDTH):
+        real, imaginary = inverse_transfer(column, load(work.nodes, _HZ, start))
+        store(work.nodes, _REAL, start, real)
+        store(work.nodes, _IMAGINARY, start, imaginary)
+
+
+@inlined
+def _weight(position: Lanes, window: Window) -> Lanes:
+    if window.logarithmic:  # the mean is over frequency, not over its logarithm
+        return main_lobe(position) * exp2(position * window.half_width)
+    return main_lobe(position)
 
 
 @inner
+def _integrate(column: Column, window: Window, work: Workspace, pieces: int) -> None:
+    """Add each planned piece to its window's sums."""
+    _evaluate(column, window, work, pieces)
+    first = 0
+    for piece in range(pieces):
+        which, rule = work.piece_of[piece, 0], work.piece_of[piece, 1]
+        even_re = even_im = odd_re = odd_im = spread(0.0)
+        last_re = last_im = np.float32(0)
+        for node in range(_node_count(rule)):
+            real = work.nodes[_REAL, first + node]
+            imaginary = work.nodes[_IMAGINARY, first + node]
+            even = load(LAGRANGE, rule * MOST_NODES + node, 0)
+            odd = load(LAGRANGE, rule * MOST_NODES + node, WIDTH)
+            even_re, even_im = even_re + even * real, even_im + even * imaginary
+            odd_re, odd_im = odd_re + odd * real, odd_im + odd * imaginary
+            last_re += LAST_TERM[rule, node] * real
+            last_im += LAST_TERM[rule, node] * imaginary
+        first += _node_count(rule)
+        even, odd = amplitude(even_re, even_im), amplitude(odd_re, odd_im)
+        step_re, step_im = odd_re - even_re, odd_im - even_im
+        change = (step_re * step_re + step_im * step_im) * (even * odd)
+        doubt = change * change * (1 / _CHANGE_LIMIT) + (even + odd) * (
+            (abs(last_re) + abs(last_im)) * (0.5 / _LAST_TERM_LIMIT)
+        )
+        middle, reach = work.piece_at[piece, 0], work.piece_at[piece, 1]
+        even_weight = _weight(load(SAMPLES, 0, 0) * reach + middle, window)
+        odd_weight = _weight(load(SAMPLES, 0, WIDTH) * reach + middle, window)
+        value = even_weight * even + odd_weight * odd
+        work.sums[which, _WEIGHT] += total(even_weight + odd_weight) * reach
+        work.sums[which, _VALUE] += total(value) * reach
+        work.sums[which, _DOUBT] += total(value * doubt) * reach
+
+
+@inlined
+def _plan(
+    column: Column,
+    window: Window,
+    work: Workspace,
+    pieces: int,
+    piece: tuple[int, int, float, float],
+) -> int:
+    """Add a piece to those planned, and return how many then wait."""
+    work.piece_of[pieces, 0], work.piece_of[pieces, 1] = piece[0], piece[1]
+    work.piece_at[pieces, 0], work.piece_at[pieces, 1] = piece[2], piece[3]
+    if pieces + 1 < _CAPACITY:
+        return pieces + 1
+    _integrate(column, window, work, pieces + 1)
+    return 0
+
+
+@inlined
 def _attempt(
-    column: Column, window: Window, work: Workspace, windows: int, attempt: int
+    column: Column, window: Window, work: Workspace, windows: int, narrowing: int
 ) -> None:
-    """Integrate the pending windows, on narrower panels at each attempt."""
-    centre_hz, _, panel_hz, powers, piece_hz, piece_of, sums, pending = work
-    usual_hz = _USUAL_SPAN / max(column.time_s, _USUAL_SPAN / _WIDEST_HZ)
+    """Find the sums of the pending windows."""
+    time_s = max(column.time_s, _LEAST_TIME_S)
     ratio = 2.0**window.half_width if window.logarithmic else 1.0
     reach_hz = 0.0 if window.logarithmic else window.half_width
-    panels = pieces = shared = 0
-    for which in pending[:windows]:
-        for entry in range(4):
-            sums[which, entry] = 0.0
-        low_hz = max(centre_hz[which] / ratio - reach_hz, 0.0)
-        high_hz = centre_hz[which] * ratio + reach_hz
-        stride_hz, edges = usual_hz, _single_panel(low_hz, high_hz, usual_hz, window)
-        if attempt > 0:
-            stride_hz = min(usual_hz, high_hz - low_hz) / _NARROWING**attempt
-        whole = attempt == 0 and edges[1] > 0
-        # Windows ascend, so a panel that ends below this one is of no further use.
-        while shared < panels and panel_hz[shared, 1] <= low_hz:
-            shared += 1
-        panel = shared
-        while low_hz < high_hz:
-            if not whole:
-                edges = _lattice_panel(low_hz, stride_hz, 0.0)
-            while panel < panels and (panel_hz[panel, 0], panel_hz[panel, 1]) != edges:
-                panel += 1
-            panel_hz[panel, 0], panel_hz[panel, 1] = edges
-            panels = max(panels, panel + 1)
-            end_hz = high_hz if whole else min(edges[1], high_hz)
-            piece_hz[pieces, 0], piece_hz[pieces, 1] = low_hz, end_hz
-            piece_of[pieces, 0], piece_of[pieces, 1] = which, panel
-            pieces += 1
-            low_hz = end_hz
-            if pieces == _CAPACITY:
-                _fit_panels(column, panel_hz, powers, panels)
-                _integrate(work, pieces, window)
-                panels = pieces = shared = panel = 0
-    _fit_panels(column, panel_hz, powers, panels)
-    _integrate(work, pieces, window)
+    lower_hz, upper_hz = Q_CORNERS_HZ
+    pieces = 0
+    for which in work.pending[:windows]:
+        for entry in range(3):
+            work.sums[which, entry] = 0.0
+        centre_hz = work.centre_hz[which]
+        low_hz, high_hz = centre_hz / ratio - reach_hz, centre_hz * ratio + reach_hz
+        width_hz = high_hz - low_hz
+        if window.logarithmic:  # at the pace of its upper end
+            width_hz = 2 * math.log(2) * window.half_width * high_hz
+        kinked = low_hz < lower_hz < high_hz or low_hz < upper_hz < high_hz
+        rule = int(width_hz * time_s * (1 / _SPAN_PER_NODE)) + kinked
+        blocked = low_hz < 0 or (kinked and width_hz > _WIDEST_ACROSS_CORNER_HZ)
+        if narrowing == 1 and rule < PART and not blocked:
+            pieces = _plan(column, window, work, pieces, (which, rule, 0.0, 1.0))
+            continue
+        density = max(width_hz * time_s / _SPAN_OF_PIECE, 1.0) * narrowing / 2
+        start = _position(0.0, centre_hz, window) if low_hz < 0 else -1.0
+        for end_hz in (lower_hz, upper_hz, math.inf):
+            if end_hz < low_hz or start >= 1:
+                continue
+            end = _position(end_hz, centre_hz, window) if end_hz < high_hz else 1.0
+            count = math.ceil((end - start) * density)
+            for i in range(count):
+                reach = (end - start) / (2 * count)
+                piece = (which, PART, start + (2 * i + 1) * reach, reach)
+                pieces = _plan(column, window, work, pieces, piece)
+            start = end
+    _integrate(column, window, work, pieces)
 
 
-@inner
+@inlined
 def smooth(column: Column, window: Window, work: Workspace) -> None:
     """Fill `work.mean` with the mean of |TF| around each of `work.centre_hz`."""
     mean, sums, pending = work.mean, work.sums, work.pending
@@ -294,14 +237,11 @@ def smooth(column: Column, window: Window, work: Workspace) -> None:
     for which in range(windows):
         pending[which] = which
     for attempt in range(_ATTEMPTS):
-        _attempt(column, window, work, windows, attempt)
+        _attempt(column, window, work, windows, _NARROWING**attempt)
         doubtful = 0
         for which in pending[:windows]:
-            weight, value = sums[which, 0], sums[which, 1]
-            # A logarithmic window at zero frequency is empty, and |TF| is 1 there.
-            mean[which] = value / weight if weight > 0 else 1.0
-            rough = sums[which, 2] > _TAIL * value or sums[which, 3] > _JUMP**2
-            if rough and mean[which] > 10 * FLOOR:
+            mean[which] = sums[which, _VALUE] / sums[which, _WEIGHT]
+            if sums[which, _DOUBT] > sums[which, _VALUE] and mean[which] > 10 * FLOOR:
                 pending[doubtful] = which
                 doubtful += 1
         windows = doubtful

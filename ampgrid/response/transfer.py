@@ -61,18 +61,18 @@ def amplification(
     ratio = _checked_fmr(fmr, len(which))
     wanted_hz = _checked_frequencies(frequency_hz, ratio.min(initial=1.0))
     out = np.empty((len(which), len(wanted_hz)), np.float32)
-    order = np.argsort(wanted_hz, kind="stable")
+    count = len(wanted_hz)
 
     def fill(rows: slice) -> None:
         shared = stack, which[rows], ratio[rows], new_room(stack)
         if smoothing.kind == "none":
-            padded = np.zeros((2, -(-len(order) // WIDTH) * WIDTH), np.float32)
-            padded[0, : len(order)] = wanted_hz
+            padded = np.zeros((2, -(-count // WIDTH) * WIDTH), np.float32)
+            padded[0, :count] = wanted_hz
             _fill_raw(*shared, padded, out[rows])
         else:
             window = Window(smoothing.half_width, smoothing.kind == "konno-ohmachi")
-            work = new_workspace(len(order))
-            _fill_smoothed(*shared, wanted_hz, order, window, work, out[rows])
+            work = new_workspace(count)
+            _fill_smoothed(*shared, wanted_hz, window, work, out[rows])
 
     if threads <= 1:
         fill(slice(None))
@@ -111,18 +111,17 @@ def _fill_smoothed(
     fmr: Floats,
     room: Room,
     frequency_hz: Floats,
-    order: Ints,
     window: Window,
     work: Workspace,
     out: Floats32,
 ) -> None:
     for row in range(len(which)):
         column = tabulate(stack, which[row], room)
-        for i in range(len(order)):
-            work.centre_hz[i] = frequency_hz[order[i]] / fmr[row]
+        for i in range(len(frequency_hz)):
+            work.centre_hz[i] = frequency_hz[i] / fmr[row]
         smooth(column, window, work)
-        for i in range(len(order)):
-            out[row, order[i]] = work.mean[i] if column.layers else 1.0
+        for i in range(len(frequency_hz)):
+            out[row, i] = work.mean[i] if column.layers else 1.0
 
 
 def _checked_index(index: ArrayLike | None, columns: int) -> Ints:
