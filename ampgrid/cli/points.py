@@ -21,6 +21,9 @@ def grid(
     value: Annotated[
         str, typer.Option(metavar="COLUMN", help="The column of positive values.")
     ] = "amplification",
+    station_list: Annotated[
+        Path | None, typer.Option(help="Where to look up stations with no lon and lat.")
+    ] = None,
     bounds: Annotated[
         str | None, typer.Option(metavar="W,S,E,N", help="The map's edges, in degrees.")
     ] = None,
@@ -77,6 +80,7 @@ def grid(
             points,
             out,
             value=value,
+            station_list=station_list,
             bounds=None if bounds is None else numbers(bounds, "--bounds", 4),
             region=region,
             crs=crs,

@@ -18,8 +18,8 @@ from ampgrid.tables import (
     Column,
     Table,
     frequencies_hz,
-    read_table,
 )
+from ampgrid.tables.nied import read_located
 
 __all__ = ["StationSpectra", "list_names", "read_ratios", "read_station_spectra"]
 
@@ -44,6 +44,7 @@ def read_station_spectra(
     extra: Sequence[str] = (),
     *,
     points: bool = False,
+    station_list: StrPath | None = None,
 ) -> StationSpectra:
     """Read a table that has a row for each station and frequency.
 
@@ -62,19 +63,22 @@ def read_station_spectra(
         Further numeric columns, with one value for each station.
     points
         Whether the table may lack the station and the frequency.
+    station_list
+        Where to look up stations that the table gives no lon and lat.
     """
     if value in (STATION.name, LON.name, LAT.name, FREQUENCY.name, PERIOD.name):
         raise InputError(
             f"{value} cannot be the value", mend="Name the column that is to be mapped."
         )
     optional = [column for column in (SIGMA, RECORDS) if column.name != value]
-    table = read_table(
+    table = read_located(
         source,
         [
             *(STATION.optional() if points else STATION, LON, LAT),
             *(FREQUENCY.optional(), PERIOD.optional(), _ratio(value), *optional),
             *(Column(name, blank_ok=True) for name in extra),
         ],
+        station_list,
     )
     spectral = not points or table.has(FREQUENCY.name) or table.has(PERIOD.name)
     rows = _rows(table, [value, SIGMA.name, RECORDS.name, *extra], spectral=spectral)
@@ -102,7 +106,9 @@ def read_station_spectra(
     )
 
 
-def read_ratios(source: StrPath | pd.DataFrame) -> pd.DataFrame:
+def read_ratios(
+    source: StrPath | pd.DataFrame, *, station_list: StrPath | None = None
+) -> pd.DataFrame:
     """Read FMR and AMR as ``ampgrid fit`` writes them, in order of station.
 
     The result has station, lon, lat, fmr and amr, and those of sigma_log10, n_records
@@ -113,8 +119,10 @@ def read_ratios(source: StrPath | pd.DataFrame) -> pd.DataFrame:
         RECORDS,
         Column("residual_after", required=False, blank_ok=True, minimum=1),
     ]
-    table = read_table(
-        source, [STATION, LON, LAT, _ratio("fmr"), _ratio("amr"), *optional]
+    table = read_located(
+        source,
+        [STATION, LON, LAT, _ratio("fmr"), _ratio("amr"), *optional],
+        station_list,
     )
     for lacking, given in (("fmr", "amr"), ("amr", "fmr")):
         table.refuse(
@@ -177,7 +185,7 @@ def _settle_duplicates(
     for name in ("lon", "lat"):
         moved = ((rows[name] - first[name] + 180) % 360 - 180).abs() > _SAME_PLACE
         if moved.any():
-            row = int(moved.idxmax())
+            row = rows["row"][moved].iloc[0]
             raise table.error(
                 row,
                 name,

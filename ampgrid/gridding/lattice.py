@@ -92,7 +92,8 @@ def block_median(block: Ints, values: Floats) -> Floats:
     _, count = np.unique(block, return_counts=True)
     first = np.cumsum(count) - count
     ranked = np.column_stack([each[np.lexsort((each, block))] for each in values.T])
-    return (ranked[first + (count - 1) // 2] + ranked[first + count // 2]) / 2
+    lower, upper = ranked[first + (count - 1) // 2], ranked[first + count // 2]
+    return np.asarray((lower + upper) / 2)
 
 
 def _span(low_m: float, high_m: float, spacing_m: float) -> tuple[int, int]:

@@ -33,7 +33,7 @@ class Stencils(NamedTuple):
     ----------
     radius
         Shape (py, px): how far each node's weight reaches.
-    count
+    counts
         Shape (py, px): the number of neighbours in each fit.
     offsets
         Shape (py, px, 40, 2): their rows and columns, relative to the node.
@@ -43,7 +43,7 @@ class Stencils(NamedTuple):
     """
 
     radius: Floats
-    count: Ints
+    counts: Ints
     offsets: Ints
     weights: Floats
 
@@ -69,7 +69,7 @@ def _pattern_stencils(
 ) -> Stencils:
     stencils = Stencils(
         radius=np.zeros(shape),
-        count=np.zeros(shape, dtype=np.int64),
+        counts=np.zeros(shape, dtype=np.int64),
         offsets=np.zeros((*shape, _MOST_NEIGHBOURS, 2), dtype=np.int64),
         weights=np.zeros((*shape, _MOST_NEIGHBOURS, len(_POWERS))),
     )
@@ -78,7 +78,7 @@ def _pattern_stencils(
         weights, stencils.radius[row, col] = fit_node(
             offsets[:, ::-1] * (1.0, aspect), fit_count, weight_count
         )
-        count = stencils.count[row, col] = len(weights)
+        count = stencils.counts[row, col] = len(weights)
         stencils.offsets[row, col, :count] = offsets[:count]
         stencils.weights[row, col, :count] = weights
     return stencils

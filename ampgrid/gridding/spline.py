@@ -89,7 +89,7 @@ def _forces_are_cheaper(equations: Equations) -> bool:
     nodes, points = short * long, len(equations.node)
     sparse_bytes = 250 * nodes * np.log2(short) ** 1.3
     sparse_work = 6000 * nodes * short
-    force_bytes = 8 * (points**2 + 8 * long**2 + 12 * nodes)
+    force_bytes = 8.0 * (points**2 + 8 * long**2 + 12 * nodes)
     force_work = points**3 + 1500 * points**2 + 100 * nodes * long + 10 * long**3
     if equations.tension < _SLACK:
         force_bytes = np.inf

@@ -1,9 +1,7 @@
 """Writing fields that were gridded from points, tile by tile."""
 
-import os
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -12,17 +10,17 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ampgrid.arrays import Floats, StrPath
+from ampgrid.arrays import Floats, Progress, StrPath
 from ampgrid.correction.fields import LogFields
 from ampgrid.errors import InputError, warn
 from ampgrid.files import writing
 from ampgrid.grid import Grid, Tile, read_mask
 from ampgrid.gridding import TwoStepField
 from ampgrid.gridding.kriging import KrigedField
+from ampgrid.maps.workers import available_cores, on_threads
 from ampgrid.publish import Layer, Raster, write_cog, write_styles
 
 _TILE = 512
-_MOST_THREADS = 8
 
 
 @dataclass(frozen=True)
@@ -58,7 +56,7 @@ class Canvas:
     def paint(
         self,
         function: Callable[[Floats, Floats], Floats],
-        progress: Callable[[int, int], None] | None,
+        progress: Callable[[int, int], None],
     ) -> Iterator[tuple[Tile, Floats]]:
         """Yield each tile with a function of its cells' x and y in metres."""
 
@@ -69,21 +67,16 @@ class Canvas:
             values[rows, cols] = function(*centres_m)
             return tile, values
 
-        tiles, threads = list(self.bits), min(os.cpu_count() or 1, _MOST_THREADS)
-        with ThreadPoolExecutor(threads) as pool:
-            # A few at a time, so that finished tiles cannot pile up ahead of the disk.
-            for start in range(0, len(tiles), 4 * threads):
-                batch = tiles[start : start + 4 * threads]
-                yield from pool.map(fill, batch)
-                if progress:
-                    progress(start + len(batch), len(tiles))
+        for done, piece in enumerate(on_threads(fill, self.bits, available_cores()), 1):
+            yield piece
+            progress(done, len(self.bits))
 
 
 def write_maps(
     target: Path,
     canvas: Canvas,
     maps: Sequence[tuple[Layer, LogFields]],
-    progress: Callable[[str, int, int], None] | None,
+    progress: Progress,
 ) -> tuple[tuple[Path, ...], dict[str, int]]:
     """Write every raster and style to a hidden folder, then move them all in."""
     rasters: list[Raster] = []
@@ -91,7 +84,7 @@ def write_maps(
 
     def paint(layer: Layer, function: Callable[[Floats, Floats], Floats]) -> None:
         name = layer.name + target.suffix
-        tiles = canvas.paint(function, progress and partial(progress, name))
+        tiles = canvas.paint(function, partial(progress, name))
         rasters.append(write_cog(Path(hidden, name), canvas.grid, layer, tiles))
 
     with writing(target):

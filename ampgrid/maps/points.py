@@ -1,6 +1,6 @@
 """Maps straight from values at points, with no velocity model."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
-from ampgrid.arrays import Floats, StrPath
+from ampgrid.arrays import Floats, Progress, StrPath, unwatched
 from ampgrid.correction.fields import Gridder, LogFields, StationValues
 from ampgrid.correction.frequencies import check_coverage, covered
 from ampgrid.correction.roster import NO_PERIOD, Reach, Roster
@@ -17,10 +17,9 @@ from ampgrid.correction.stations import StationSpectra, list_names, read_station
 from ampgrid.errors import InputError, warn
 from ampgrid.grid import GridSettings
 from ampgrid.gridding import GriddingSettings, TwoStepField
-from ampgrid.limits import MAX_PERIODS
 from ampgrid.maps.point_rasters import Canvas, write_maps
 from ampgrid.publish import Layer
-from ampgrid.settings import Section
+from ampgrid.settings import Section, checked_periods
 
 AnySection = TypeVar("AnySection", bound=Section)
 
@@ -52,6 +51,7 @@ def grid_points(
     out: StrPath,
     *,
     value: str = "amplification",
+    station_list: StrPath | None = None,
     bounds: Sequence[float] | None = None,
     region: str | None = None,
     crs: str | None = None,
@@ -65,7 +65,7 @@ def grid_points(
     tension: float = 0.25,
     coarse_km: float = 3.0,
     margin_km: float = 30.0,
-    progress: Callable[[str, int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> PointMaps:
     """Grid a positive value in logs, and write it as a Cloud Optimized GeoTIFF.
 
@@ -82,6 +82,9 @@ def grid_points(
         Kriging adds ``_sigma`` to each name for the standard deviation, in log10.
     value
         The column to map.
+    station_list
+        NIED's station list, or any table of station, lon and lat, for stations
+        that `points` gives no place.
     bounds, region
         West, south, east and north in degrees, or else the name of a region.
     crs, cell_m
@@ -116,7 +119,9 @@ def grid_points(
         margin_km=margin_km,
     )
     file = Path("the table" if isinstance(points, pd.DataFrame) else points)
-    spectra = read_station_spectra(points, value, points=True)
+    spectra = read_station_spectra(
+        points, value, points=True, station_list=station_list
+    )
     periods_s = _periods(spectra, periods, file)
     canvas = Canvas.of(grid, mask)
 
@@ -136,7 +141,7 @@ def grid_points(
         (_at_period(plain, period_s, named=periods is not None), field)
         for period_s, field in zip(periods_s, fields, strict=True)
     ]
-    files, held = write_maps(target, canvas, maps, progress)
+    files, held = write_maps(target, canvas, maps, progress or unwatched)
     return PointMaps(files, roster.frame(), held)
 
 
@@ -181,14 +186,7 @@ def _periods(
             mend="Leave out --periods.",
             file=file,
         )
-    periods_s = np.array(list({f"{each:g}": each for each in periods}.values()), float)
-    possible = np.isfinite(periods_s) & (periods_s > 0)
-    if not (0 < len(periods_s) <= MAX_PERIODS and possible.all()):
-        raise InputError(
-            "these periods cannot be mapped",
-            mend=f"Give from 1 to {MAX_PERIODS} periods, in seconds and above 0.",
-        )
-    return periods_s
+    return np.array(checked_periods(periods))
 
 
 def _fit(
@@ -197,7 +195,7 @@ def _fit(
     """Grid each period, and tell what became of the stations."""
     near = spectra.take(roster.kept)
     check_coverage(near, 1 / periods_s, roster.file)
-    roster.drop(np.isnan(near.at(1 / periods_s)).all(axis=1), NO_PERIOD)
+    roster.drop(np.isfinite(near.at(1 / periods_s)).sum(axis=1) == 0, NO_PERIOD)
     roster.announce()
 
     kept = roster.kept

@@ -73,9 +73,9 @@ def test_a_place_gets_the_same_bits_in_any_batch():
 
 def test_tied_neighbours_enter_as_whole_shells():
     stencils = lattice_stencils((50, 50), 1.0, 17, 30)
-    middle = len(stencils.count) // 2
+    middle = len(stencils.counts) // 2
     kinds = ([middle, 0, 0], [middle, middle, 0])
-    assert stencils.count[kinds].tolist() == [20, 17, 18]
+    assert stencils.counts[kinds].tolist() == [20, 17, 18]
     np.testing.assert_allclose(stencils.radius[kinds] ** 2, [13, 18, 34])
 
 

@@ -38,8 +38,10 @@ def read(path):
     """Return the pixels, with the lon and lat that GDAL gives their centres."""
     with rasterio.open(path) as dataset:
         rows, cols = np.indices(dataset.shape) + 0.5
+        width, _, west, _, height, north = dataset.transform[:6]
         to_degrees = Transformer.from_crs(dataset.crs, 4326, always_xy=True)
-        return dataset.read(1), *to_degrees.transform(*dataset.transform * (cols, rows))
+        lon, lat = to_degrees.transform(west + width * cols, north + height * rows)
+        return dataset.read(1), lon, lat
 
 
 def tags(path):
@@ -126,6 +128,14 @@ def test_dropped_and_merged_stations_are_named(run, tmp_path):
         "merged",
     ]
     np.testing.assert_allclose(read(tmp_path / "a.tif")[0], 2, 1e-6)
+
+
+def test_a_station_list_supplies_the_places(run, table, tmp_path):
+    path = tmp_path / "values.csv"
+    pd.read_csv(table).drop(columns=["lon", "lat"]).to_csv(path, index=False)
+    run("grid", table, AT, "--out", tmp_path / "a.tif")
+    run("grid", path, AT, "--out", tmp_path / "b.tif", "--station-list", table)
+    np.testing.assert_allclose(read(tmp_path / "a.tif")[0], read(tmp_path / "b.tif")[0])
 
 
 def test_overshoot_is_held_and_counted(tmp_path):
