@@ -1,0 +1,213 @@
+"""Peak motions from Fourier spectra, by random vibration theory.
+
+A peak is the root-mean-square motion, which Parseval's theorem gives from the
+spectrum, times the expected peak factor of Vanmarcke (1975). Only ratios of peaks
+leave this package, so spectra need their shape but not their level.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ampgrid.arrays import Floats, Floats32
+from ampgrid.jit import kernel
+from ampgrid.response.smoothing import Smoothing
+
+OSCILLATOR_DAMPING = 0.05
+# Strong-motion records are filtered near the lower limit. The PGV of a great earthquake
+# depends on it; nothing depends on the upper one unless kappa is near 0.
+LOWEST_HZ, HIGHEST_HZ = 0.05, 100.0
+
+_WIDEST_STEP = 0.04
+_FINEST_STEP_HZ = 0.01
+_NEGLIGIBLE_SHARE = 0.001
+
+# The crust of the western North American model of Campbell (2003).
+_CRUST_VS_KM_S = 3.5
+_PATH_Q_AT_1_HZ = 180.0
+_PATH_Q_EXPONENT = 0.45
+_PATH_DURATION_S_PER_KM = 0.05
+
+# Levels, in multiples of the root-mean-square motion, at which the distribution of the
+# peak is summed. It is so smooth that this step is good to one part in a thousand.
+_LEVEL_STEP = 0.25
+_RAYLEIGH_TAIL = np.exp(-0.5 * (_LEVEL_STEP * np.arange(1, 29)) ** 2)
+_FEWEST_ZERO_CROSSINGS = 1.33
+
+
+@dataclass(frozen=True)
+class PointSource:
+    """A Brune (1970) source seen on outcropping bedrock.
+
+    Attributes
+    ----------
+    magnitude
+        Moment magnitude.
+    distance_km
+        Distance from the hypocentre.
+    stress_drop_mpa
+        Sets the corner frequency.
+    kappa_s
+        The decay exp(-pi kappa f) that the waves have suffered on reaching the bedrock.
+    """
+
+    magnitude: float
+    distance_km: float
+    stress_drop_mpa: float
+    kappa_s: float
+
+    @property
+    def corner_hz(self) -> float:
+        """Corner frequency, 0.49 Vs (stress drop / moment)^(1/3) in SI units."""
+        moment_n_m = 10.0 ** (1.5 * self.magnitude + 9.05)
+        return 490 * _CRUST_VS_KM_S * math.cbrt(1e6 * self.stress_drop_mpa / moment_n_m)
+
+    @property
+    def duration_s(self) -> float:
+        """Duration of strong shaking: the source's and the path's."""
+        return 1 / self.corner_hz + _PATH_DURATION_S_PER_KM * self.distance_km
+
+    def acceleration(self, frequency_hz: Floats) -> Floats:
+        """Return the shape of the Fourier spectrum of acceleration."""
+        path_q = _PATH_Q_AT_1_HZ * frequency_hz**_PATH_Q_EXPONENT
+        decay_s = self.kappa_s + self.distance_km / (_CRUST_VS_KM_S * path_q)
+        source = frequency_hz**2 / (frequency_hz**2 + self.corner_hz**2)
+        return np.asarray(source * np.exp(-np.pi * frequency_hz * decay_s))
+
+
+@dataclass(frozen=True, eq=False)
+class PeakMeter:
+    """Turns spectral amplification into peaks, for one input motion.
+
+    Its measures are the 5%-damped pseudo-acceleration at each period, then peak ground
+    acceleration, then peak ground velocity.
+
+    Attributes
+    ----------
+    frequency_hz
+        Ascending, shape (n_f,).
+    weights
+        Shape (n_measures, 3, n_f). Their sums against the squared amplification are
+        the spectral moments of order 0, 1 and 2.
+    duration_s
+        Duration of the motion.
+    """
+
+    frequency_hz: Floats
+    weights: Floats
+    duration_s: float
+
+    @classmethod
+    def on(
+        cls, frequency_hz: Floats, source: PointSource, periods_s: Sequence[float]
+    ) -> Self:
+        """Prepare a meter that sums by the trapezoid rule on the given frequencies."""
+        omega = 2 * np.pi * frequency_hz
+        tuning = np.outer(periods_s, frequency_hz)
+        oscillators = 1 / (
+            (1 - tuning**2) ** 2 + (2 * OSCILLATOR_DAMPING * tuning) ** 2
+        )
+        filters = np.vstack([oscillators, np.ones_like(omega), omega**-2])
+        # Each measure has its own lower limit, so that a long period changes no other.
+        lowest_hz = np.array([*map(_lowest_hz, periods_s), LOWEST_HZ, LOWEST_HZ])
+        steps_hz = np.diff(frequency_hz) * (frequency_hz[:-1] >= lowest_hz[:, None])
+        padded_hz = np.pad(steps_hz, ((0, 0), (1, 1)))
+        power = (padded_hz[:, :-1] + padded_hz[:, 1:]) * source.acceleration(
+            frequency_hz
+        ) ** 2
+        orders = omega ** np.arange(3)[:, None]
+        return cls(frequency_hz, (filters * power)[:, None] * orders, source.duration_s)
+
+    @classmethod
+    def of(
+        cls, source: PointSource, periods_s: Sequence[float], smoothing: Smoothing
+    ) -> Self:
+        """Prepare a meter with as few frequencies as resolve oscillators and sites.
+
+        Steps of 4% resolve any oscillator. A deep basin adds overtones that are evenly
+        spaced in frequency and outlive the smoothing, and such steps would hit or miss
+        them by chance. So a step is also no wider than half the window's reach, unless
+        it holds a negligible share of every measure's power.
+        """
+        lowest_hz = min(map(_lowest_hz, [1.0, *periods_s]))
+        probe = cls.on(np.geomspace(lowest_hz, HIGHEST_HZ, 800), source, periods_s)
+        probe_hz, power = probe.frequency_hz, probe.weights[:, 0]
+        shares = (power / power.sum(axis=1, keepdims=True)).max(axis=0)
+        negligible_hz = _NEGLIGIBLE_SHARE * np.gradient(probe_hz) / (shares + 1e-30)
+        reach_hz = np.full_like(probe_hz, smoothing.half_width)
+        if smoothing.kind == "konno-ohmachi":
+            reach_hz = probe_hz * (2**reach_hz - 1)
+        resolving_hz = np.maximum(reach_hz / 2, _FINEST_STEP_HZ)
+        step_hz = np.minimum(
+            _WIDEST_STEP * probe_hz, np.maximum(resolving_hz, negligible_hz)
+        )
+        # The count of steps, as a function of frequency, is inverted at whole numbers.
+        count = np.cumsum(np.gradient(probe_hz) / step_hz)
+        count -= np.interp(LOWEST_HZ, probe_hz, count)
+        wholes = np.arange(math.floor(count[0]), count[-1])
+        frequency_hz = np.where(wholes, np.interp(wholes, count, probe_hz), LOWEST_HZ)
+        return cls.on(frequency_hz, source, periods_s)
+
+    def peaks(self, amplification: Floats | Floats32) -> Floats:
+        """Return peaks, (n, n_measures), under Fourier amplification (n, n_f)."""
+        spectra = np.ascontiguousarray(amplification, dtype=np.float32)
+        if spectra.shape[1:] != self.frequency_hz.shape:
+            raise ValueError("each spectrum needs one value for each frequency")
+        peaks = np.empty((len(spectra), len(self.weights)))
+        _fill_peaks(spectra, self.weights, self.duration_s, peaks)
+        return peaks
+
+
+def _lowest_hz(period_s: float) -> float:
+    return min(LOWEST_HZ, 0.5 / period_s)
+
+
+@kernel
+def peak_factor(zero_crossings: float, bandwidth: float) -> float:
+    """Return the expected peak over the root-mean-square motion.
+
+    This is the integral over x of 1 - F(x), with Vanmarcke's (1975) distribution
+
+        F(x) = (1 - r) exp(-N r (1 - exp(-sqrt(pi / 2) d^1.2 x)) / (1 - r)),
+
+    where r = exp(-x^2 / 2), N counts the zero crossings and d is the bandwidth.
+    """
+    crossings = max(zero_crossings, _FEWEST_ZERO_CROSSINGS)
+    decay = math.exp(-math.sqrt(math.pi / 2) * bandwidth**1.2 * _LEVEL_STEP)
+    clumped = 1.0
+    total = 0.5
+    for tail in _RAYLEIGH_TAIL:
+        clumped *= decay
+        total += 1 - (1 - tail) * math.exp(
+            -crossings * tail * (1 - clumped) / (1 - tail)
+        )
+    return _LEVEL_STEP * total
+
+
+@kernel(fastmath=True)
+def _moments(power: Floats, weights: Floats) -> tuple[float, float, float]:
+    m0 = m1 = m2 = 0.0
+    for j in range(power.size):
+        m0 += weights[0, j] * power[j]
+        m1 += weights[1, j] * power[j]
+        m2 += weights[2, j] * power[j]
+    return m0, m1, m2
+
+
+@kernel
+def _fill_peaks(
+    spectra: Floats32, weights: Floats, duration_s: float, peaks: Floats
+) -> None:
+    power = np.empty(spectra.shape[1])
+    for row in range(len(spectra)):
+        for j in range(power.size):
+            power[j] = spectra[row, j] * spectra[row, j]
+        for measure in range(len(weights)):
+            m0, m1, m2 = _moments(power, weights[measure])
+            bandwidth = math.sqrt(max(1 - m1 * m1 / (m0 * m2), 0.0))
+            crossings = duration_s * math.sqrt(m2 / m0) / math.pi
+            rms = math.sqrt(m0 / duration_s)
+            peaks[row, measure] = rms * peak_factor(crossings, bandwidth)
