@@ -14,13 +14,12 @@ import pandas as pd
 from ampgrid.arrays import StrPath
 from ampgrid.errors import warn
 from ampgrid.estimate.ground_motion.conversions import mw_from_mj_takemura
+from ampgrid.estimate.selection import Selection
 from ampgrid.tables import LAT, LON, STATION, Column, Table, read_table
 
 # Agencies write -999 or -99999 for a value that they lack.
 MISSING_AT_OR_BELOW = -999
 DEEPEST_CRUSTAL_KM = 30
-# What a record needs before a ground-motion model can predict it.
-PLACE_AND_SOURCE = ["lon", "lat", "mw", "depth_km", "distance_km"]
 
 _KINDS = {
     "crustal": "crustal",
@@ -37,7 +36,7 @@ def number(name: str, *aliases: str, required: bool = False) -> Column:
     return Column(name, aliases=aliases, required=required, blank_ok=True)
 
 
-EVENT = Column("event", "text", aliases=("event_id", "eqid", "cuspid"))
+EVENT = Column("event", "text", aliases=("event_id", "eqid", "cuspid"), blank_ok=True)
 SENSOR = Column("sensor", "text", required=False, blank_ok=True)
 _VS30 = number("vs30_m_s", "vs30", "avs30")
 _COLUMNS = (
@@ -116,13 +115,22 @@ def sensors_of(table: Table) -> list[str]:
     return sensors.tolist()
 
 
+def remove_unpredictable(selection: Selection) -> None:
+    """Remove the records that lack what a ground-motion model needs."""
+    rows = selection.rows
+    lacking = rows[["lon", "lat", "mw", "depth_km", "distance_km"]].isna().any(axis=1)
+    rule = "no earthquake, magnitude, distance or position"
+    selection.remove(rule, lacking | (rows["event"] == ""))
+
+
 def with_kind(records: pd.DataFrame, *, say: bool) -> pd.DataFrame:
     """Settle each earthquake's kind, by its depth where the flatfile names none."""
     named = records["kind"].map(lambda k: _KINDS.get(re.sub(r"\W", "", k.lower())))
     by_depth = np.where(
         records["depth_km"] > DEEPEST_CRUSTAL_KM, "intraslab", "crustal"
     )
-    if say and (guessed := records.loc[named.isna(), "event"].nunique()):
+    unnamed = named.isna() & records["depth_km"].notna()
+    if say and (guessed := records.loc[unnamed, "event"].nunique()):
         warn(
             f"{guessed} earthquakes have no kind (crustal, interplate or intraslab). "
             f"They are taken as crustal to {DEEPEST_CRUSTAL_KM} km and intraslab below."

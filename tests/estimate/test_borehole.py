@@ -105,10 +105,14 @@ def test_leaving_out_a_source_region_removes_its_bias(flatfile, tmp_path):
 def test_lone_sensors_and_weak_earthquakes_are_counted(flatfile):
     flatfile.loc[flatfile.event == 5, "pga_gal"] = 1.9
     flatfile.loc[(flatfile.event == 6) & (flatfile.station != "A"), "pga_gal"] = 1.9
-    estimate = estimate_borehole(flatfile.drop(index=[0, 240, 241]))
+    flatfile["event"] = flatfile.event.astype(str).replace(["7", "8"], "")
+    twice = flatfile[flatfile.event == "9"]
+    estimate = estimate_borehole(pd.concat([flatfile.drop(index=[0, 240, 241]), twice]))
     assert {rule: n for rule, n in estimate.removed.items() if n} == {
         "no surface PGV": 1,
         "no borehole PGV": 2,
+        "no earthquake, magnitude, distance or position": 6,
+        "repeated": 3,
         "earthquake under 2 gal at every station": 3,
     }
     with pytest.raises(InputError, match="no borehole PGV: 240"):

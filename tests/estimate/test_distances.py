@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from pyproj import Geod
 
+from ampgrid.errors import InputError
 from ampgrid.estimate.ground_motion.distances import (
     FaultPlane,
     epicentral_km,
@@ -12,6 +13,7 @@ from ampgrid.estimate.ground_motion.distances import (
     hypocentral_km,
     signed_line_km,
 )
+from ampgrid.estimate.ground_motion.faults import read_fault
 
 SPHERE = Geod(a=6371, b=6371)
 DEGREE_KM = 6371 * np.pi / 180
@@ -57,3 +59,14 @@ def test_line_distance_is_positive_on_the_right_and_rounds_the_ends():
     northward = [(0, 0), (0, 1), (0, 2)]
     ours = signed_line_km([1, -1, 1e-9], [0, 0, 5], northward)
     assert_allclose(ours, np.array([1, -1, 3]) * DEGREE_KM)
+
+
+def test_a_fault_table_gives_planes_and_refuses_metres(tmp_path):
+    path = tmp_path / "fault.csv"
+    path.write_text(
+        "dip,strike,lon,lat,top_km,length_km,width_km\n60,30,135,34,2,40,15\n"
+    )
+    assert read_fault(path) == [FaultPlane(135, 34, 2, 30, 60, 40, 15)]
+    path.write_text(path.read_text().replace(",40,", ",40000,"))
+    with pytest.raises(InputError, match=r"line 2, column length_km.*in km"):
+        read_fault(path)

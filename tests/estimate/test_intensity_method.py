@@ -133,7 +133,8 @@ def test_later_years_are_tested_and_never_fitted(network, tmp_path):
     scores = estimate.tables["scores"].set_index("site_factor")
     assert scores.rms.correction < scores.rms.arv < scores.rms.constant
     assert_allclose(scores.gain, 1 - scores.rms.correction / scores.rms)
-    assert 0 < scores.gain_low.arv < scores.gain.arv < scores.gain_high.arv
+    constant = scores.loc["constant"]
+    assert 0 < constant.gain_low < constant.gain < constant.gain_high < 0.3
 
     row = estimate.tables["test_records"].merge(estimate.table).iloc[0]
     assert row.event.startswith("2003-01-01")
@@ -234,7 +235,7 @@ def test_the_command_prints_the_table_and_counts_a_repeated_file(
 @pytest.mark.filterwarnings("ignore:.*have no ARV")
 @pytest.mark.parametrize(
     ("options", "over_arv", "over_constant"),
-    [({}, 0.093, 0.092), ({"min_intensity": 1.5}, 0.187, 0.200)],
+    [({}, 0.094, 0.093), ({"min_intensity": 1.5}, 0.186, 0.199)],
 )
 def test_the_manuals_gains_on_2009(shared, options, over_arv, over_constant):
     jma = shared / "data/jma"

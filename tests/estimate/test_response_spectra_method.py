@@ -85,7 +85,7 @@ def test_each_rule_counts_what_it_removes(flatfile):
     estimate = estimate_response_spectra(pd.concat([flatfile, flatfile[7:8]]))
     assert {rule: n for rule, n in estimate.removed.items() if n} == {
         "borehole sensor": 1,
-        "no position, magnitude, depth or distance": 1,
+        "no earthquake, magnitude, distance or position": 1,
         "repeated": 1,
         "Mw under 4": 1,
         "Mw over 6": 12,

@@ -13,9 +13,9 @@ from ampgrid.estimate.borehole import intensities
 from ampgrid.estimate.borehole.coda import coda_tables
 from ampgrid.estimate.borehole.power_law import MIN_RECORDS, PowerLaw
 from ampgrid.estimate.flatfile import (
-    PLACE_AND_SOURCE,
     number,
     read_flatfile,
+    remove_unpredictable,
     with_kind,
     with_mw,
 )
@@ -116,22 +116,16 @@ def estimate_borehole(
 
 def _pairs(records: pd.DataFrame) -> Selection:
     """Join each station's two sensors, so that a pair counts as one record."""
-    keys = ["event", "station"]
-    usable_first = records.sort_values("pgv_cm_s", key=pd.isna, kind="stable")
-    single = usable_first.drop_duplicates([*keys, "sensor"])
-    if repeats := len(records) - len(single):
-        warn(f"{repeats} rows repeat an event, station and sensor; the first is used.")
-    surface, borehole = (
-        single[single["sensor"] == name] for name in ("surface", "borehole")
-    )
-    below = borehole[[*keys, "pgv_cm_s"]].rename(columns={"pgv_cm_s": "borehole_cm_s"})
+    rows = records.sort_values("pgv_cm_s", key=pd.isna, kind="stable")
+    rows["copy"] = rows.groupby(["event", "station", "sensor"]).cumcount()
+    keys = ["event", "station", "copy"]
+    surface, borehole = (rows[rows["sensor"] == s] for s in ("surface", "borehole"))
+    below = borehole[keys].assign(borehole_cm_s=borehole["pgv_cm_s"])
     selection = Selection(surface.merge(below, on=keys, how="outer"))
-    for rule, columns in {
-        "no surface PGV": ["pgv_cm_s"],
-        "no borehole PGV": ["borehole_cm_s"],
-        "no position, magnitude, depth or distance": PLACE_AND_SOURCE,
-    }.items():
-        selection.remove(rule, selection.rows[columns].isna().any(axis=1))
+    selection.remove("no surface PGV", selection.rows["pgv_cm_s"].isna())
+    selection.remove("no borehole PGV", selection.rows["borehole_cm_s"].isna())
+    remove_unpredictable(selection)
+    selection.remove("repeated", selection.rows["copy"] > 0)
     return selection
 
 

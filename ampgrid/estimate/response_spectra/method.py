@@ -8,8 +8,8 @@ import pandas as pd
 from ampgrid.arrays import StrPath
 from ampgrid.errors import InputError, warn
 from ampgrid.estimate.flatfile import (
-    PLACE_AND_SOURCE,
     read_flatfile,
+    remove_unpredictable,
     with_kind,
     with_mw,
 )
@@ -78,10 +78,7 @@ def estimate_response_spectra(
 
     selection = Selection(records.assign(pga_gal=peaks_gal.get(0.0, np.nan)))
     selection.remove("borehole sensor", records["sensor"] == "borehole")
-    needed = selection.rows[PLACE_AND_SOURCE]
-    selection.remove(
-        "no position, magnitude, depth or distance", needed.isna().any(axis=1)
-    )
+    remove_unpredictable(selection)
     selection.remove(
         "no spectrum", spectra_gal.loc[selection.rows.index].isna().all(axis=1)
     )
