@@ -101,6 +101,8 @@ class Cells:
         step = max(1, _BLOCK // max(len(cols), 1))
         for start in range(rows.start, rows.stop if cols else 0, step):
             stop = min(start + step, rows.stop)
+            if not directory[start // _TILE : (stop - 1) // _TILE + 1].any():
+                continue
             row, col = np.mgrid[start:stop, cols.start : cols.stop].reshape(2, -1)
             record = tiles.reshape(-1)[_slots(directory, row, col)]
             found = record >= 0

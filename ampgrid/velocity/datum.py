@@ -9,6 +9,8 @@ from typing import Literal
 from ampgrid.errors import InputError
 
 Datum = Literal["world", "tokyo"]
+ASSUMED = "world (assumed)"
+"""What is recorded of a table whose datum nothing tells."""
 
 # EPSG's "Tokyo to JGD2000 (1)", from world to Tokyo longitude and latitude. It is
 # spelled out because PROJ, without a downloaded grid, applies no shift at all between

@@ -20,7 +20,7 @@ from ampgrid.tables import Column, Member, Table
 from ampgrid.velocity.archive import ArchiveWriter
 from ampgrid.velocity.depths import find_fault, tidy, without_nodata
 from ampgrid.velocity.geotiff import read_rasters
-from ampgrid.velocity.properties import JIVSM, read_layers
+from ampgrid.velocity.properties import JIVSM, holds_properties, read_layers
 from ampgrid.velocity.sources import Parsed, Reading, head_of
 
 JSHIS_DEPTHS, JSHIS_ELEVATIONS = "J-SHIS LYRD", "J-SHIS LYRE"
@@ -81,6 +81,7 @@ def parse_deep(reading: Reading, writer: ArchiveWriter) -> Parsed:
         layout = _read_tables(tables, reading, writer)
         form, placed = layout.form, reading.placed()
         if form == HERP_FORMAT:
+            more["datum"] = reading.declared or "world"
             more["named_vs_m_s"] = [int(name[2:6]) for name in layout.bands]
     # JIVSM's eastern and western halves overlap.
     arrays = reading.index(placed, writer, overlap=form == JIVSM_FORMAT)
@@ -90,8 +91,10 @@ def parse_deep(reading: Reading, writer: ArchiveWriter) -> Parsed:
 def _set_properties_aside(reading: Reading) -> tuple[list[Member], dict[str, Any]]:
     """Take a PYS file out from among the depths, as a glob or a zip may hold both."""
     found = reading.members()
-    properties = [m for m in found if re.search(r"\bPYS(\b|_)", m.name, re.IGNORECASE)]
-    tables = [member for member in found if member not in properties]
+    properties = [member for member in found if holds_properties(member)]
+    # LYRE says again as elevations what LYRD says as depths.
+    twins = {m.name.replace("LYRD", "LYRE") for m in found if "LYRD" in m.name}
+    tables = [m for m in found if m not in properties and m.name not in twins]
     if not tables:
         raise InputError(
             "this holds the layers' properties, not their depths",
@@ -150,7 +153,8 @@ def _band(header: str) -> Column | None:
         # Two layers may share a Vs, so what follows it in the name is kept.
         rest = text[match.end() :].strip("() ")
         return Column(f"Vs{int(match[1]):04}上面深度{rest}", blank_ok=True)
-    return Column(text, blank_ok=True) if text in _JIVSM_FIELDS[2:] else None
+    wanted = text in _JIVSM_FIELDS[2:] or "上面深度" in text
+    return Column(text, blank_ok=True) if wanted else None
 
 
 def _is_jivsm(head: str) -> bool:
@@ -168,7 +172,15 @@ def _recognise(table: Table, member: Member, nodata: float | None) -> _Layout:
     if table.has("top1"):
         tops = _JIVSM_FIELDS[2 : 2 + len(JIVSM)]
         return _Layout(JIVSM_FORMAT, tops, ground="top1", upward=True)
-    if tops := tuple(name for name in names if name.startswith("Vs")):
+    if tops := tuple(name for name in names if "上面深度" in name):
+        if unnamed := [name for name in tops if not _HERP_TOP.match(name)]:
+            raise InputError(
+                "this layer's Vs is not in its name",
+                file=table.file,
+                column=unnamed[0],
+                mend=f'map it in [model], as columns = {{ "{unnamed[0]}" = '
+                '"Vs3100上面深度" }, or to "unused" if it is no layer',
+            )
         return _Layout(HERP_FORMAT, tops)
 
     letter = "E" if table.has("S0") and not table.has("D1") and table.has("E1") else "D"

@@ -100,6 +100,6 @@ def _join_one(
             column[used, 0] = depths_m[layer + 1] - reached_m
             for field in range(3):
                 column[used, field + 1] = table[layer, field]
-            reached_m = np.float64(depths_m[layer + 1]).item()
+            reached_m = max(reached_m, depths_m[layer + 1])
             used += 1
     return used

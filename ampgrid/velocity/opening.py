@@ -13,6 +13,7 @@ from ampgrid.errors import InputError, warn
 from ampgrid.files import sha256
 from ampgrid.velocity.cache import SMALL_BYTES, default_folder, parse_once
 from ampgrid.velocity.cells import Cells
+from ampgrid.velocity.datum import ASSUMED
 from ampgrid.velocity.deep import (
     HERP_FORMAT,
     JIVSM_FORMAT,
@@ -27,12 +28,13 @@ from ampgrid.velocity.properties import JIVSM, TABLE_1, Layers, read_layers
 from ampgrid.velocity.settings import ModelSettings
 from ampgrid.velocity.shallow import LAYERING, parse_shallow
 from ampgrid.velocity.sources import Key, Reading, unpacked_bytes
-from ampgrid.velocity.surface import parse_surface
+from ampgrid.velocity.surface import JSHIS_SURFACE, parse_surface
 
 Progress = Callable[[str, int, int], None]
 
 _PARSERS = {"deep": parse_deep, "shallow": parse_shallow, "vs30": parse_surface}
 _JSHIS = (JSHIS_DEPTHS, JSHIS_ELEVATIONS)
+_OF_EITHER_DATUM = (*_JSHIS, JSHIS_SURFACE, JIVSM_FORMAT)
 _STEPS = 1000
 
 
@@ -113,14 +115,14 @@ def _open_part(
         map(unpacked_bytes, files)
     )
     folder = settings.cache or (default_folder() if size > SMALL_BYTES else None)
-    started = False
+    stage, started = f"Reading the {key} part of the model", False
 
     def advance(share: float) -> None:
         nonlocal started
         if progress and size > SMALL_BYTES:
             started = True
-            done = min(int(share * _STEPS), _STEPS - (share <= 1))
-            progress(f"Reading the {key} part of the model", done, _STEPS)
+            # The last step is left for indexing and hashing.
+            progress(stage, int(share * (_STEPS - 1)), _STEPS)
 
     declared = getattr(settings, f"{key}_datum")
     reading = Reading(
@@ -134,8 +136,8 @@ def _open_part(
         "rasters": [[astuple(raster.lattice), raster.bands] for raster in rasters],
     }
     part = Cells(parse_once(files, options, partial(_PARSERS[key], reading), folder))
-    if started:
-        advance(np.inf)
+    if progress and started:
+        progress(stage, _STEPS, _STEPS)
     for note in part.facts["notes"]:
         warn(note)
     return part
@@ -248,17 +250,17 @@ def _report_datums(parts: dict[Key, Cells], settings: ModelSettings) -> None:
                 f"{file} is on the Tokyo datum, and is shifted by some 450 m onto the "
                 "world datum."
             )
-        elif part.facts["datum"] == "world (assumed)" and on_tokyo:
+        elif part.facts["datum"] == ASSUMED and on_tokyo:
             raise InputError(
                 f"its datum is not known, and the {on_tokyo[0]} part is on the Tokyo "
                 "datum, some 450 m from the world datum",
                 file=file,
                 mend=f'set {key}_datum in [model] to "world" or "tokyo"',
             )
-        elif part.facts["datum"] == "world (assumed)" and form.startswith("J"):
+        elif part.facts["datum"] == ASSUMED and form in _OF_EITHER_DATUM:
             warn(
-                f"{file} is taken to be on the world datum; early editions are on the "
-                f'Tokyo datum. Set {key}_datum in [model] to "world" or "tokyo".'
+                f"{file} is taken to be on the world datum, as nothing in it tells. "
+                f'Set {key}_datum in [model] to "world" or "tokyo".'
             )
 
 

@@ -50,6 +50,11 @@ class Places:
     _lines: list[Ints] = field(default_factory=list)
     _files: list[str] = field(default_factory=list)
 
+    @property
+    def in_degrees(self) -> bool:
+        """Whether the places are longitudes and latitudes, and not mesh codes."""
+        return self._span == 0
+
     def read(self, table: Table) -> Ints | Floats:
         """Return each row's place, shape (n, 2): column and row, or lon and lat."""
         if table.has("meshcode"):

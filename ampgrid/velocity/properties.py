@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,7 +13,7 @@ import pandas as pd
 from ampgrid.arrays import Floats
 from ampgrid.errors import warn
 from ampgrid.limits import MAX_LAYERS
-from ampgrid.tables import DENSITY, Q0, VS, Column, Table, TableSource, read_table
+from ampgrid.tables import DENSITY, Q0, VS, Column, Member, Table, members, read_table
 
 # Ito et al. (2021): every row of Table 1, and section 3 for the shallow part.
 ROCK_VS_PER_Q0 = 5.0
@@ -94,8 +96,15 @@ def refuse_too_many_layers(table: Table) -> None:
     )
 
 
-def read_layers(source: TableSource, rename: Mapping[str, str] | None = None) -> Layers:
+def holds_properties(member: Member) -> bool:
+    """Tell J-SHIS's PYS file by its name."""
+    return bool(re.search(r"\bPYS(\b|_)", member.name, re.IGNORECASE))
+
+
+def read_layers(source: Path | Member, rename: Mapping[str, str]) -> Layers:
     """Read a layers table or a J-SHIS PYS file, in the order of its layer numbers."""
+    if isinstance(source, Path):
+        source = next(filter(holds_properties, members(source)), source)
     table = read_table(source, [LAYER, VS, DENSITY, Q0, _VP], rename=rename)
     refuse_too_many_layers(table)
     vp_m_s = table.numbers("vp_m_s")

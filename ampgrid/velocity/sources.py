@@ -17,7 +17,7 @@ from ampgrid.tables import Column, Member, Table, members, read_chunks, text_blo
 from ampgrid.tables.workbook import read_sheets
 from ampgrid.velocity.archive import ArchiveWriter
 from ampgrid.velocity.cells import index_cells
-from ampgrid.velocity.datum import Datum, datum_of_edition, settle_datum
+from ampgrid.velocity.datum import ASSUMED, Datum, datum_of_edition, settle_datum
 from ampgrid.velocity.geotiff import Raster
 from ampgrid.velocity.lattice import Lattice
 from ampgrid.velocity.placing import (
@@ -94,7 +94,17 @@ class Reading:
 
     def placed(self) -> Placed:
         """Return where the tables' records lie, once all have been read."""
-        return self.places.settle(self._datum or "world", self.deep)
+        placed = self.places.settle(self._datum or "world", self.deep)
+        if self.deep and self.places.in_degrees:
+            corners = placed.lattice.lonlat(np.arange(2.0), np.arange(2.0))
+            # A few boreholes look like a coarse lattice, and would be spread over it.
+            if np.abs(np.diff(self.deep.position(*corners))).max() > 1.9:
+                dx, _, _, _, dy, _ = placed.lattice.transform
+                self.notes.append(
+                    f"{self.files[0]}: each point is taken as the centre of a cell of "
+                    f"{dx:.4g} by {dy:.4g} degrees, coarser than the deep part."
+                )
+        return placed
 
     def index(
         self, placed: Placed, writer: ArchiveWriter, *, overlap: bool = False
@@ -135,7 +145,7 @@ class Reading:
                     mend="remove that key; a GeoTIFF's own CRS gives its datum",
                 )
         else:
-            datum = self._datum or "world (assumed)"
+            datum = self._datum or ASSUMED
         return {
             "format": form,
             "datum": datum,

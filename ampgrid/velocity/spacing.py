@@ -83,10 +83,7 @@ def _fit_axis(degrees: Floats, name: str) -> _Axis:
     if lines.size == 1:
         return _Axis(float(lines[0]), None, 1)
     gaps = np.diff(lines)
-    # Rounding errors cancel along a run of single steps, so their mean is exact
-    # enough to count the steps across a wide hole.
-    step = gaps[gaps < 1.6 * gaps.min()].mean()
-    number = np.concatenate([[0], np.cumsum(np.rint(gaps / step))])
+    number = np.concatenate([[0], np.cumsum(np.rint(gaps / _single_step(lines)))])
     step, first = np.polyfit(number, lines, 1)
     misfit = np.abs(lines - first - step * number)
     if misfit.max() > _slack(lines, step) or _is_stray(gaps, step):
@@ -97,14 +94,19 @@ def _fit_axis(degrees: Floats, name: str) -> _Axis:
     return _Axis(float(first), float(step), lines.size)
 
 
+def _single_step(lines: Floats) -> float:
+    """Fit one slope to all runs of adjacent lines, finely enough to span wide holes."""
+    gaps = np.diff(lines)
+    run = np.concatenate([[0], np.cumsum(gaps >= 1.6 * gaps.min())])
+    number = np.arange(lines.size)
+    offset = number - (np.bincount(run, number) / np.bincount(run))[run]
+    return float(offset @ lines / (offset @ offset))
+
+
 def _is_stray(gaps: Floats, step: float) -> bool:
     """Tell whether a few mistyped points make the lattice seem finer than it is."""
-    single = np.count_nonzero(gaps < 1.5 * step)
-    return bool(gaps.size >= 5 and single < gaps.size / 2 and _mostly_equal(gaps, step))
-
-
-def _mostly_equal(gaps: Floats, step: float) -> bool:
-    return bool(np.bincount(np.rint(gaps / step).astype(int)).max() > gaps.size / 2)
+    steps, count = np.unique(np.rint(gaps / step), return_counts=True)
+    return bool(gaps.size >= 4 and (count[steps > 1] >= gaps.size / 2).any())
 
 
 def _slack(degrees: Floats, step: float) -> float:

@@ -13,6 +13,8 @@ from ampgrid.velocity.depths import Fault, without_nodata
 from ampgrid.velocity.geotiff import read_rasters
 from ampgrid.velocity.sources import Parsed, Reading, head_of
 
+JSHIS_SURFACE = "J-SHIS surface"
+
 _VS30 = Column("vs30_m_s", aliases=("vs30", "avs", "avs30"), blank_ok=True)
 _LANDFORM = Column("jcode", required=False, blank_ok=True)
 _RANGE_M_S = (30, 5000)
@@ -42,7 +44,7 @@ def parse_surface(reading: Reading, writer: ArchiveWriter) -> Parsed:
             share = (number, len(tables))
             columns = [_VS30, _LANDFORM]
             for table in reading.chunks(member, head_of(member), columns, share):
-                form = "J-SHIS surface" if table.has("jcode") else form
+                form = JSHIS_SURFACE if table.has("jcode") else form
                 pairs = reading.places.read(table)
                 vs30_m_s = without_nodata(table.numbers(_VS30.name), reading.nodata)
                 vs30_m_s[table.numbers("jcode") == 0] = 0

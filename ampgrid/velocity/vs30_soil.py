@@ -67,7 +67,7 @@ def _soil_extent(
     vs30_m_s: float, depths_m: Floats32, vs_m_s: Floats32
 ) -> tuple[float, float]:
     """Return the soil's depth in m and the S wave's time through it in s."""
-    whole_s, d0_m = 30.0 / vs30_m_s, depths_m[0] + 0.0
+    whole_s, d0_m = 30.0 / vs30_m_s, depths_m[0]
     if 0 < d0_m < 30:
         time_s = whole_s - (30.0 - min(depths_m[-1], 30.0)) / vs_m_s[-1]
         for layer in range(len(depths_m) - 1):
@@ -82,9 +82,7 @@ def _soil_extent(
 @kernel(inline="always")
 def _vs_beneath(depth_m: float, depths_m: Floats32, vs_m_s: Floats32) -> float:
     """Return the Vs of the first deep layer that is present below a depth."""
-    layer = 0
-    while layer + 1 < len(depths_m) and depths_m[layer + 1] <= max(
-        depth_m, depths_m[0]
-    ):
+    layer, top_m = 0, max(depth_m, depths_m[0])
+    while layer + 1 < len(depths_m) and depths_m[layer + 1] <= top_m:
         layer += 1
     return float(vs_m_s[layer])

@@ -51,11 +51,39 @@ def land_outline():
     return shapely.LineString(spine).buffer(0.95) | okinawa
 
 
-def on_mesh(outline):
-    """Rasterise on the 250 m mesh, with row 0 in the south."""
-    shape = ((NORTH - SOUTH) * 480, (EAST - WEST) * 320)
-    transform = Affine(1 / 320, 0, WEST, 0, 1 / 480, SOUTH)
-    return rasterize([outline], shape, transform=transform, dtype="uint8") > 0
+def around_tokyo(outline, scale):
+    """Return the square piece of the land that has this share of its area."""
+    low, high, piece = 0.0, 30.0, outline
+    for _ in range(20 if scale < 1 else 0):
+        reach = (low + high) / 2
+        piece = outline & shapely.Point(TOKYO).buffer(reach, cap_style="square")
+        low, high = (reach, high) if piece.area < scale * outline.area else (low, reach)
+    return piece
+
+
+def land_cells(outline):
+    """Return the rows and columns of the 250 m cells whose centres are on land."""
+    west, south = (int(edge) for edge in outline.bounds[:2])
+    east, north = (int(edge) + 1 for edge in outline.bounds[2:])
+    shape = ((north - south) * 480, (east - west) * 320)
+    transform = Affine(1 / 320, 0, west, 0, 1 / 480, south)
+    land = rasterize([outline], shape, transform=transform, dtype="uint8")
+    row, col = np.nonzero(land)
+    return row + (south - SOUTH) * 480, col + (west - WEST) * 320
+
+
+def deep_cells(row, col, count):
+    """Return the 1 km cells nearest to the land, and each one's distance from it."""
+    row, col, margin = row // 4, col // 4, min(int(count**0.5), 500)
+    south, west = max(row.min() - margin, 0), max(col.min() - margin, 0)
+    north = min(row.max() + margin, (NORTH - SOUTH) * 120)
+    east = min(col.max() + margin, (EAST - WEST) * 80)
+    sea = np.ones((north - south, east - west), dtype=bool)
+    sea[row - south, col - west] = False
+    offshore_km = ndimage.distance_transform_edt(sea).ravel()
+    nearest = np.argsort(offshore_km, kind="stable")[:count]
+    row, col = np.unravel_index(nearest, sea.shape)
+    return row + south, col + west, offshore_km[nearest]
 
 
 def mesh_codes(row, col):
@@ -68,10 +96,10 @@ def mesh_codes(row, col):
     return code * 10 + 1 + row % 2 * 2 + col % 2
 
 
-def in_code_order(row, col, span):
+def in_code_order(span, row, col, *more):
     code = mesh_codes(row * span, col * span) // (100 if span == 4 else 1)
     order = np.argsort(code)
-    return code[order], row[order], col[order]
+    return (values[order] for values in (code, row, col, *more))
 
 
 def printed(values, width, decimals=0):
@@ -112,7 +140,7 @@ def centres(row, col, span):
 
 
 def write_deep(path, row, col, offshore_km):
-    code, row, col = in_code_order(row, col, 4)
+    code, row, col, offshore_km = in_code_order(4, row, col, offshore_km)
     with path.open("wb") as file:
         names = ",".join(f"D{layer}" for layer in range(len(VS_M_S)))
         file.write(LABEL + f"# CODE,S0,{names}\n".encode())
@@ -121,7 +149,7 @@ def write_deep(path, row, col, offshore_km):
             lon, lat = centres(i, j, 4)
             plain = basin(lon, lat)
             steps = np.zeros((i.size, len(VS_M_S) + 1))
-            steps[:, 0] = np.minimum(30 * offshore_km[i, j], 7000)
+            steps[:, 0] = np.minimum(30 * offshore_km[start : start + BLOCK], 7000)
             steps[:, 1] = 80 * np.maximum(plain - 0.3, 0)
             # As in the real model, only some of the layers are present in any cell.
             for layer in (1, 3, 4, 6, 8, 12, 15, 17, 19, 21, 25, 27, 30, 31):
@@ -142,7 +170,7 @@ def write_properties(path):
 
 
 def write_surface(path, row, col):
-    code, row, col = in_code_order(row, col, 1)
+    code, row, col = in_code_order(1, row, col)
     with path.open("wb") as file:
         file.write(LABEL + b"# CODE, JCODE, AVS, ARV, AVS_EB, AVS_REF\n")
         for start in range(0, code.size, BLOCK):
@@ -179,33 +207,19 @@ def write_stations(path, row, col, count):
             )
 
 
-def nearest_tokyo(row, col, span, scale):
-    if scale >= 1:
-        return row, col
-    lon, lat = centres(row, col, span)
-    reach = np.maximum(np.abs(lon - TOKYO[0]), np.abs(lat - TOKYO[1]))
-    kept = reach <= np.quantile(reach, scale)
-    return row[kept], col[kept]
-
-
 def generate(folder, scale=1.0):
     """Write the files into `folder`, and return the path of their project file."""
     folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
-    outline = land_outline()
-    land = on_mesh(outline)
-    row, col = nearest_tokyo(*np.nonzero(land), 1, scale)
+    outline = around_tokyo(land_outline(), scale)
+    row, col = land_cells(outline)
     write_surface(folder / SURFACE, row, col)
     write_stations(folder / "observed.csv", row, col, max(round(STATIONS * scale), 10))
     west, south = centres(row.min() - 0.5, col.min() - 0.5, 1)
     east, north = centres(row.max() + 0.5, col.max() + 0.5, 1)
 
-    land_km = np.zeros((land.shape[0] // 4, land.shape[1] // 4), dtype=bool)
-    land_km[row // 4, col // 4] = True
-    offshore_km = ndimage.distance_transform_edt(~land_km)
-    nearest = np.argsort(offshore_km, axis=None, kind="stable")
-    cells = np.unravel_index(nearest[: round(DEEP_ROWS * scale)], land_km.shape)
-    write_deep(folder / f"{NAME}-LYRD.csv", *cells, offshore_km)
+    deep = deep_cells(row, col, round(DEEP_ROWS * scale))
+    write_deep(folder / f"{NAME}-LYRD.csv", *deep)
     write_properties(folder / f"{NAME}-PYS.csv")
 
     geometry = json.loads(shapely.to_geojson(outline))
