@@ -2,24 +2,27 @@
 
 import errno
 import math
-import os
-import tempfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import rasterio
 import rasterio.shutil
 from rasterio._err import CPLE_BaseError
 from rasterio.errors import RasterioError
+from rasterio.io import MemoryFile
 
 from ampgrid.arrays import Floats, StrPath
+from ampgrid.errors import AmpgridError
 from ampgrid.files import FORMAT_VERSION, atomic
 from ampgrid.grid import Grid, Tile
 from ampgrid.publish.cache import small_block_cache
 from ampgrid.publish.layers import Layer, Raster, Statistics
-from ampgrid.publish.staging import BLOCK, Level, Piece, Tally, halve, stage
+from ampgrid.publish.staging import BLOCK, Level, Piece, Tally, halve, stage, valid
 
+MAX_CELLS_IN_MEMORY = 2_000_000
+"""A grid up to this size is assembled in memory, which takes some 25 MB."""
 
 _PERCENTILE_SAMPLE = 50_000
 _SHORT_WRITE = "the raster was not written in full; the disk may be full"
@@ -45,28 +48,55 @@ def write_cog(
     OutputError
         If the file cannot be written, or does not read back as it was given.
     """
+    pieces = _pieces(grid, data)
     with (
         atomic(path) as temporary,
-        tempfile.TemporaryDirectory(
-            prefix=".staging-", dir=temporary.parent
-        ) as scratch,
         small_block_cache(),
         # Tile servers' settings often hide the .ovr files that carry our overviews.
         rasterio.Env(GDAL_DISABLE_READDIR_ON_OPEN="FALSE"),
     ):
+        small = grid.width * grid.height <= MAX_CELLS_IN_MEMORY
+        write = _write_from_memory if small else _write_on_disk
         try:
-            staged = Path(scratch, Path(layer.file).name)
-            levels = [stage(staged, grid.shape, _pieces(grid, data))]
-            while max(levels[-1].height, levels[-1].width) > BLOCK:
-                levels.append(halve(levels[-1]))
-            raster = Raster(layer, grid, _summarise(levels[0]))
-            _label(staged, raster)
-            _copy(staged, temporary)
-            _verify(temporary, raster, levels)
+            return write(temporary, grid, layer, pieces)
         except (CPLE_BaseError, RasterioError, SystemError) as error:
             # rasterio raises SystemError when GDAL fails without giving a reason.
             raise OSError(errno.EIO, f"{_SHORT_WRITE} ({error})") from error
+
+
+def _write_from_memory(
+    path: Path, grid: Grid, layer: Layer, pieces: Iterable[Piece]
+) -> Raster:
+    """Leave the disk to Python, which reports every failed write."""
+    # Closing a MemoryFile frees its whole folder, and so the staged files too.
+    with MemoryFile() as memory:
+        raster, _ = _assemble(f"{memory.name}.cells", memory.name, grid, layer, pieces)
+        path.write_bytes(memory.getbuffer())
     return raster
+
+
+def _write_on_disk(
+    path: Path, grid: Grid, layer: Layer, pieces: Iterable[Piece]
+) -> Raster:
+    """Let GDAL write, and read all of it back, since GDAL can lose a failed write."""
+    with TemporaryDirectory(prefix=".staging-", dir=path.parent) as scratch:
+        staged = str(Path(scratch, "cells.tif"))
+        raster, levels = _assemble(staged, str(path), grid, layer, pieces)
+    _verify(path, raster, levels)
+    return raster
+
+
+def _assemble(
+    staged: str, target: str, grid: Grid, layer: Layer, pieces: Iterable[Piece]
+) -> tuple[Raster, list[Level]]:
+    levels = [stage(staged, grid.shape, pieces)]
+    raster = Raster(layer, grid, _summarise(levels[0], layer))
+    # Readers reckon an overview's factor from its width, so the width must shrink.
+    while levels[-1].width > 1 and max(levels[-1].height, levels[-1].width) > BLOCK:
+        levels.append(halve(levels[-1]))
+    _label(staged, raster)
+    _copy(staged, target)
+    return raster, levels
 
 
 def _pieces(
@@ -87,7 +117,7 @@ def _pieces(
         yield tile.row, tile.col, np.ascontiguousarray(values, np.float32)
 
 
-def _summarise(level: Level) -> Statistics | None:
+def _summarise(level: Level, layer: Layer) -> Statistics | None:
     """Summarise block by block, so that sums round alike however the tiles came."""
     count = level.tally.count
     if not count:
@@ -96,15 +126,19 @@ def _summarise(level: Level) -> Statistics | None:
     parts, sample = [], []
     with rasterio.open(level.path) as dataset:
         for window in level.windows():
-            block = dataset.read(1, window=window)
-            values = block[~np.isnan(block)]
-            if values.size:
-                wide = values.astype(np.float64)
-                parts.append(
-                    (wide.size, values.min(), values.max(), wide.mean(), wide.var())
-                )
-                sample.append(values[::stride].copy())
-    if not parts:
+            values = valid(dataset.read(1, window=window))
+            if not values.size:
+                continue
+            least, most = values.min(), values.max()
+            if np.isinf([least, most]).any():
+                raise AmpgridError(f"{layer.file} would hold an infinite value.")
+            wide = values.astype(np.float64)
+            centre = wide.mean()
+            wide -= centre
+            spread = np.einsum("i,i", wide, wide) / wide.size
+            parts.append((wide.size, least, most, centre, spread))
+            sample.append(values[::stride].copy())
+    if sum(part[0] for part in parts) != count:
         raise OSError(errno.EIO, _SHORT_WRITE)
     sizes, minima, maxima, means, variances = np.array(parts, np.float64).T
     mean = float(np.average(means, weights=sizes))
@@ -114,7 +148,7 @@ def _summarise(level: Level) -> Statistics | None:
     return Statistics(count, *extremes, mean, math.sqrt(variance), low, high)
 
 
-def _label(path: Path, raster: Raster) -> None:
+def _label(path: str, raster: Raster) -> None:
     """Set every tag before the copy: a COG that is edited is a COG no longer."""
     layer, statistics = raster.layer, raster.statistics
     tags = {
@@ -143,7 +177,7 @@ def _label(path: Path, raster: Raster) -> None:
             )
 
 
-def _copy(staged: Path, path: Path) -> None:
+def _copy(staged: str, path: str) -> None:
     rasterio.shutil.copy(
         staged,
         path,
@@ -161,7 +195,6 @@ def _copy(staged: Path, path: Path) -> None:
 
 
 def _verify(path: Path, raster: Raster, levels: list[Level]) -> None:
-    """Read everything back, since GDAL does not report every failed write."""
     with rasterio.open(path) as dataset:
         whole = (
             len(dataset.overviews(1)) == len(levels) - 1
@@ -176,4 +209,4 @@ def _verify(path: Path, raster: Raster, levels: list[Level]) -> None:
                 found.add(dataset.read(1, window=window))
         whole = whole and found == level.tally
     if not whole:
-        raise OSError(errno.EIO, _SHORT_WRITE, os.fspath(path))
+        raise OSError(errno.EIO, _SHORT_WRITE)

@@ -49,8 +49,9 @@ def _draw_profile(axes: Axes, thickness_m: Floats, vs_m_s: Floats) -> None:
         xlim=(0, 1.08 * vs_m_s.max()),
         ylim=(bottom_m, 0),
         xlabel="S-wave velocity (m/s)",
-        ylabel="Depth (m), logarithmic below 10" if deep else "Depth (m)",
+        ylabel="Depth (m), log scale past 10 m" if deep else "Depth (m)",
     )
+    axes.locator_params("x", nbins=4)
     note = f"half-space, {vs_m_s[-1]:,.0f} m/s"
     axes.text(0.04, 0.015, note, transform=axes.transAxes, size=8, color=MUTED)
 
@@ -67,7 +68,7 @@ def _draw_spectra(
     ):
         if values is not None:
             curve = np.asarray(frequency_hz)[order], np.ravel(values)[order]
-            axes.loglog(*curve, color=colour, lw=1.8, marker=marker, ms=4, label=name)
+            axes.loglog(*curve, color=colour, lw=1.4, marker=marker, ms=4, label=name)
     low, high = axes.get_ylim()
     axes.set(
         xlabel="Frequency (Hz)",

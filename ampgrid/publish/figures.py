@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import matplotlib as mpl
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -66,7 +67,9 @@ def figure(path: StrPath, width_in: float, height_in: float) -> Iterator[Figure]
         drawing = Figure(figsize=(width_in, height_in), dpi=140)
         FigureCanvasAgg(drawing)
         yield drawing
-        quick = {"pil_kwargs": {"compress_level": 3}} if suffix == "png" else {}
+        quick: dict[str, Any] = (
+            {"pil_kwargs": {"compress_level": 3}} if suffix == "png" else {}
+        )
         with atomic(path) as temporary:
             drawing.savefig(temporary, format=suffix, **quick)
     others = [each for each in caught if not str(each.message).startswith("Glyph")]

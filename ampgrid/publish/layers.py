@@ -86,7 +86,7 @@ class Raster:
     @classmethod
     def from_json(cls, record: Mapping[str, Any]) -> Self:
         """Restore a raster from the result of `to_json`."""
-        layer = {key: record[key] for key in Layer.__dataclass_fields__}
+        layer = {key: record[key] for key in Layer.__dataclass_fields__ & record.keys()}
         statistics = (
             Statistics(**record["statistics"]) if record["statistics"] else None
         )

@@ -23,7 +23,7 @@ from ampgrid.publish.text import label
 # Lengths are inches. The layout is reckoned here because Matplotlib's layout engines
 # draw everything twice, which would cost more than all of a small build's rasters.
 _PAGE_WIDTH = 12.0
-_PANELS_HEIGHT = 8.6
+_PANELS_HEIGHT = 7.4
 _LEFT = 0.8
 _RIGHT = 0.4
 _GAP = 0.16
@@ -115,7 +115,7 @@ def draw_overview(folder: StrPath, publication: Publication) -> Path:
     credit = _Paragraph.wrap(publication.credit, span, size=8, color=MUTED)
     *tops, top = np.cumsum([0.32, *(paragraph.height for paragraph in header)])
     bottom = top + layout.size[1]
-    foot = bottom + _LEGEND * shared + 0.15
+    foot = bottom + _LEGEND * shared + 0.2
 
     path = Path(folder, "overview.png")
     with figure(path, _LEFT + span + _RIGHT, foot + credit.height + 0.1) as drawing:
@@ -126,7 +126,7 @@ def draw_overview(folder: StrPath, publication: Publication) -> Path:
             layer, scale = raster.layer, scales[raster.layer.name]
             axes = _axes(drawing, x, y, layout.width, layout.height)
             panels.draw_map(axes, build, raster, scale)
-            panels.draw_stations(axes, *stations)
+            panels.draw_stations(axes, *stations, raster.valid_percent)
             for mark in marks:
                 panels.draw_mark(axes, *mark)
             lowest = not shared or index + layout.cols >= len(rasters)

@@ -33,20 +33,24 @@ def draw_map(axes: Axes, build: Build, raster: Raster, scale: Scale) -> None:
     cells_per_pixel = raster.grid.width / axes.bbox.width
     factor = 2 ** max(math.floor(math.log2(cells_per_pixel * 1.2)), 0)
     values = np.ma.masked_invalid(build.read_coarsened(raster, factor))
+    # Picking one cell in several would turn a basin's fine bands into moiré.
+    blend = cells_per_pixel > 0.8 and not scale.classes
     axes.imshow(
         _colours(scale).to_rgba(values, bytes=True),
         extent=(0, 1, 1, 0),
         aspect="auto",  # the panel already has the ground's shape
-        interpolation="nearest",
+        interpolation="hanning" if blend else "nearest",
     )
     axes.set_facecolor(SEA)
     axes.set(xlim=(0, 1), ylim=(1, 0))
 
 
-def draw_stations(axes: Axes, across: Floats, down: Floats) -> None:
-    """Draw dots, smaller as they grow crowded."""
-    spacing = axes.bbox.width / math.sqrt(len(across) + 1)
-    size = min(max(spacing / 11, 1.1), 4.0)
+def draw_stations(
+    axes: Axes, across: Floats, down: Floats, land_percent: float
+) -> None:
+    """Draw dots, smaller as they crowd the land."""
+    land = axes.bbox.width * axes.bbox.height * land_percent / 100
+    size = min(max(math.sqrt(land / (len(across) + 1)) / 10, 0.6), 3.4)
     axes.plot(across, down, "o", ms=size, mfc="white", mec=INK, mew=size / 8)
 
 
@@ -67,7 +71,7 @@ def draw_ticks(axes: Axes, frame: Frame, *, left: bool, bottom: bool) -> None:
         (axes.yaxis, left, north, south, axes.bbox.height, "NS"),
     ):
         locator = MaxNLocator(
-            max(int(pixels / 110), 1), steps=[1, 2, 5, 10], min_n_ticks=1
+            max(int(pixels / 85), 1), steps=[1, 2, 5, 10], min_n_ticks=1
         )
         values = np.asarray(locator.tick_values(min(start, end), max(start, end)))
         shares = (values - start) / (end - start)
@@ -112,14 +116,14 @@ def draw_legend(axes: Axes, scale: Scale, caption: str) -> None:
         labels = [each.label for each in scale.classes]
     else:
         ramp = colormaps[scale.colormap](np.linspace(0, 1, 256))
-        ticks = np.asarray(_colours(scale).norm(scale.ticks())).clip(0, 1)
+        ticks = np.asarray(_colours(scale).norm(np.array(scale.ticks()))).clip(0, 1)
         labels = [label(tick) for tick in scale.ticks()]
         labels[0] = f"≤{labels[0]}" if scale.low else labels[0]
         labels[-1] = f"≥{labels[-1]}"
     axes.imshow(ramp[None], extent=(0, 1, 0, 1), aspect="auto", interpolation="nearest")
     axes.set_xticks(ticks, labels, size=8.5)
     axes.set_yticks([])
-    axes.text(0, -2.1, caption, va="top", size=9)
+    axes.text(0, -2.4, caption, va="top", size=9)
 
 
 def draw_key(bar: Axes, station_count: int) -> None:

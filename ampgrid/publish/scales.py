@@ -81,10 +81,12 @@ class Scale:
         if self.log and end - start > 0.65:
             steps = (1, 2, 5) if end - start < 3 else (1,)
             inner = _multiples(steps, self.low, self.high)
+            inner = inner[:: math.ceil((end - start) / 7)]
         else:
             least = (self.high - self.low) / 6
             step = next(s for s in _multiples((1, 2, 5), least, least) if s >= least)
-            inner = [round(step * n, 12) for n in range(1, int(self.high / step) + 1)]
+            counts = range(math.ceil(self.low / step), int(self.high / step) + 1)
+            inner = [float(f"{step * count:.6g}") for count in counts]
         gap = 0.08 * (end - start)
         clear = [tick for tick in inner if start + gap < warp(tick) < end - gap]
         return [self.low, *clear, self.high]

@@ -74,7 +74,6 @@ def write_item(folder: StrPath, publication: Publication) -> Path:
             "ampgrid:format_version": FORMAT_VERSION,
             "ampgrid:synthetic": publication.synthetic,
             "ampgrid:theory_only": publication.theory_only,
-            **projections[publication.grid],
             "renders": renders,
         },
         "links": [],

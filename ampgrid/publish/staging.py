@@ -7,7 +7,6 @@ builder visits every cell, and nine tenths of Japan's box is sea.
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import product
-from pathlib import Path
 
 import numpy as np
 import rasterio
@@ -15,12 +14,17 @@ from rasterio.transform import Affine
 from rasterio.windows import Window
 
 from ampgrid.arrays import Floats32, Ints
-from ampgrid.errors import AmpgridError
 
 BLOCK = 512
 
 Piece = tuple[int, int, Floats32]
 """The row and column of a rectangle's north-west cell, and its values."""
+
+
+def valid(values: Floats32) -> Floats32:
+    """Return the cells that are not NaN, in one dimension."""
+    missing = np.isnan(values)
+    return values[~missing] if missing.any() else values.ravel()
 
 
 @dataclass
@@ -32,8 +36,7 @@ class Tally:
 
     def add(self, values: Floats32) -> int:
         """Take in the cells that are not NaN, and return how many they are."""
-        missing = np.isnan(values)
-        kept = values[~missing] if missing.any() else values
+        kept = valid(values)
         self.count += kept.size
         self.bits += int(kept.view(np.uint32).sum(dtype=np.uint64))
         return kept.size
@@ -43,7 +46,7 @@ class Tally:
 class Level:
     """One resolution of a raster, with the blocks that may hold values."""
 
-    path: Path
+    path: str
     height: int
     width: int
     blocks: set[tuple[int, int]] = field(default_factory=set)
@@ -57,7 +60,7 @@ class Level:
             yield Window(left, top, width, height)
 
 
-def stage(path: Path, shape: tuple[int, int], pieces: Iterable[Piece]) -> Level:
+def stage(path: str, shape: tuple[int, int], pieces: Iterable[Piece]) -> Level:
     """Write pieces, which must not overlap, to a sparse, uncompressed GeoTIFF."""
     level = Level(path, *shape)
     with rasterio.open(
@@ -77,13 +80,13 @@ def stage(path: Path, shape: tuple[int, int], pieces: Iterable[Piece]) -> Level:
         sparse_ok=True,
     ) as dataset:
         for row, col, values in pieces:
-            if not level.tally.add(values):
+            count = level.tally.add(values)
+            if not count:
                 continue
-            if np.isinf(values).any():
-                raise AmpgridError(f"{path.stem} holds an infinite value")
+            if count < values.size:
+                # NaNs differ in sign and payload; one pattern makes files repeatable.
+                values = np.where(np.isnan(values), np.float32(np.nan), values)
             height, width = values.shape
-            # NaNs differ in sign and payload; one pattern keeps checksums repeatable.
-            values = np.where(np.isnan(values), np.float32(np.nan), values)
             dataset.write(values[None], window=Window(col, row, width, height))
             level.blocks.update(
                 product(_blocks(row, row + height - 1), _blocks(col, col + width - 1))
@@ -95,7 +98,7 @@ def halve(finer: Level) -> Level:
     """Stage the next overview, as the ``.ovr`` file where GDAL looks for it."""
     height, width = (finer.height + 1) // 2, (finer.width + 1) // 2
     row_of, col_of = _parents(finer.height, height), _parents(finer.width, width)
-    plan = Level(finer.path.with_name(f"{finer.path.name}.ovr"), height, width)
+    plan = Level(f"{finer.path}.ovr", height, width)
     for window in finer.windows():
         rows, cols = window.toslices()
         plan.blocks.update(

@@ -10,7 +10,7 @@ from ampgrid.publish.scales import Scale, choose_scales
 from ampgrid.publish.text import label, write_text
 
 # QGIS interpolates linearly between stops, so a log scale needs many of them.
-_STOPS = 33
+_STOPS = 17
 
 
 def write_styles(folder: StrPath, rasters: Sequence[Raster]) -> list[Path]:

@@ -1,4 +1,4 @@
-"""The data that the report's scripts draw, cut to a size that a browser opens at once."""
+"""The data that the report draws, cut to a size that a browser opens at once."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -56,6 +56,7 @@ def gather(folder: Path, publication: Publication) -> dict[str, Any]:
             "width": -(-frame.grid.width // factor),
             "height": -(-frame.grid.height // factor),
             "size_m": frame.size_m,
+            "land_share": rasters[0].valid_percent / 100,
             "lon": lon.round(6),
             "lat": lat.round(6),
         },

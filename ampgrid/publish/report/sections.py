@@ -20,6 +20,10 @@ _HEADINGS = {
     "rmse_log10": "RMSE (log₁₀)",
     "coverage_95": "Inside 95% interval",
 }
+_MEASURES = {
+    "residual": "Residual: the mean factor between the two spectra",
+    "correlation": "Correlation of their logarithms",
+}
 
 
 def cautions(publication: Publication) -> str:
@@ -34,7 +38,7 @@ def facts(publication: Publication) -> str:
     found = {
         "Cells mapped": f"{first.statistics.count if first.statistics else 0:,}",
         "Cell": f"{width_m} m" if width_m == height_m else f"{width_m} × {height_m} m",
-        "Coordinates": frame.crs.name,
+        "Coordinates": frame.grid.crs if len(frame.grid.crs) < 16 else frame.crs.name,
     }
     if publication.stations is not None:
         status = publication.stations["status"]
@@ -52,10 +56,10 @@ def precision(publication: Publication, factor: int) -> str:
     )
     if factor == 1:
         return f"Every cell is shown. {rounded}"
-    side_km = label(factor * sum(Frame(publication.grid).cell_m) / 2000)
+    side_km = float(f"{factor * sum(Frame(publication.grid).cell_m) / 2000:.2g}")
     return (
         "<strong>Coarsened to keep this page small:</strong> each value is a mean over "
-        f"{factor} × {factor} cells, about {side_km} km across. {rounded}"
+        f"{factor} × {factor} cells, about {side_km:g} km across. {rounded}"
     )
 
 
@@ -81,7 +85,29 @@ def _fit(publication: Publication) -> str:
         "station's own FMR and AMR, as in Table 2 of Ito et al. (2021). These stations "
         "were fitted, so this says nothing of the map's error between them."
     )
-    return _section("fit", "Fit at the stations", lead, _table(publication.fit_summary))
+    halves = publication.fit_summary.groupby("measure", sort=False)
+    tables = "".join(_counts(str(measure), rows) for measure, rows in halves)
+    content = f'<div class="pair">{tables}</div>'
+    return _section("fit", "Fit at the stations", lead, content)
+
+
+def _counts(measure: str, rows: pd.DataFrame) -> str:
+    """Return one half of Table 2, with a bar for each count."""
+    total = max(rows["after"].sum(), 1)
+
+    def cell(count: int) -> str:
+        share = count / total
+        return (
+            f'<td class="share"><span>{count:,} <small>({share:.0%})</small></span>'
+            f'<i style="width: calc({share:.3f} * (100% - 6.6em))"></i></td>'
+        )
+
+    lines = [
+        f"<td>{escape(name)}</td>{cell(before)}{cell(after)}"
+        for name, before, after in rows[["range", "before", "after"]].to_numpy()
+    ]
+    head = "<th>Range</th><th>Stations before</th><th>Stations after</th>"
+    return _framed(_MEASURES.get(measure, measure), head, lines)
 
 
 def _ratios(publication: Publication) -> str:
@@ -120,7 +146,7 @@ def _scores(publication: Publication) -> str:
         )
         best = {(int(np.nanargmin(wide[c])), j + 1) for j, c in enumerate(wide.columns)}
         tables.append(
-            _table(wide.reset_index(), caption=f"Held out: {scheme}", marked=best)
+            _table(wide.reset_index(), caption=f"Scheme: {scheme}", marked=best)
         )
     tables.append(_details("Bias, coverage and counts", _table(scores)))
     return _section("scores", "Error at held-out stations", lead, "".join(tables))
@@ -136,19 +162,19 @@ def _stations(publication: Publication) -> str:
     stations = publication.stations
     if stations is None:
         return ""
-    title = "Dropped and merged stations"
-    rows = stations[stations["status"] != "used"].sort_values("status", kind="stable")
-    if rows.empty:
-        return _section(
-            "dropped", title, "None: every station was used as it came.", ""
-        )
-    dropped = int((rows["status"] == "dropped").sum())
-    lead = (
-        f"{dropped:,} dropped, with no part in the map, and {len(rows) - dropped:,} "
-        "merged with a neighbour. The file stations.csv lists every station."
+    dropped, merged = (
+        stations.loc[stations["status"] == status, ["station", "lon", "lat", "reason"]]
+        for status in ("dropped", "merged")
     )
-    rows = rows[["station", "lon", "lat", "status", "reason"]]
-    return _section("dropped", title, lead, _table(rows, decimals=4))
+    lead = (
+        f"Of {len(stations):,} stations, {len(dropped) or 'none'} had no part in the "
+        "map. The file stations.csv lists them all."
+    )
+    content = _table(dropped, decimals=4) if len(dropped) else ""
+    if len(merged):
+        summary = f"{len(merged):,} merged with a neighbour"
+        content += _details(summary, _table(merged, decimals=4))
+    return _section("dropped", "Dropped stations", lead, content)
 
 
 def _provenance(publication: Publication) -> str:
@@ -183,17 +209,23 @@ def _table(
         f'<th scope="col" class="{kind}">{escape(_heading(str(name)))}</th>'
         for name, kind in zip(frame.columns, kinds, strict=True)
     )
-    rows = []
-    for i, values in enumerate(frame.itertuples(index=False)):
-        cells = (
-            f'<td class="{kinds[j]}{" best" * ((i, j) in marked)}">{_cell(value, decimals)}</td>'
+    lines = [
+        "".join(
+            f'<td class="{kinds[j]}{" best" * ((i, j) in marked)}">'
+            f"{_cell(value, decimals)}</td>"
             for j, value in enumerate(values)
         )
-        rows.append(f"<tr>{''.join(cells)}</tr>")
+        for i, values in enumerate(frame.itertuples(index=False))
+    ]
+    return _framed(caption, head, lines)
+
+
+def _framed(caption: str, head: str, lines: list[str]) -> str:
     title = f"<caption>{escape(caption)}</caption>" if caption else ""
+    rows = "".join(f"<tr>{line}</tr>" for line in lines)
     return (
-        f'<div class="table card" tabindex="0"><table>{title}<thead><tr>{head}</tr></thead>'
-        f"<tbody>{''.join(rows)}</tbody></table></div>"
+        f'<div class="table card" tabindex="0"><table>{title}'
+        f"<thead><tr>{head}</tr></thead><tbody>{rows}</tbody></table></div>"
     )
 
 

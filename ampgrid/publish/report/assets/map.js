@@ -69,23 +69,24 @@ class MapView {
     const values = await unpack(layer.values);
     if (this.wanted !== layer) return;
     Object.assign(this, { layer, scale, values, image: paint(values, this.map.width, this.map.height, scale) });
+    this.holder.dataset.layer = layer.name;
     this.draw();
     this.read(this.pointer);
-    this.holder.dataset.layer = layer.name;
   }
 
-  /** The holder's size, and the whole map's at this zoom, in CSS pixels. */
-  window() {
+  /** The holder's size, in CSS pixels. */
+  viewport() {
     return [this.holder.clientWidth, this.holder.clientHeight];
   }
 
+  /** The whole map's size at this zoom, in CSS pixels. */
   size() {
-    const fit = Math.min(...this.window().map((side, i) => side / this.map.size_m[i]));
+    const fit = Math.min(...this.viewport().map((side, i) => side / this.map.size_m[i]));
     return this.map.size_m.map((metres) => metres * fit * this.zoom);
   }
 
   projector() {
-    const [size, [width, height]] = [this.size(), this.window()];
+    const [size, [width, height]] = [this.size(), this.viewport()];
     return ([across, down]) => [
       width / 2 + (across - this.centre[0]) * size[0],
       height / 2 + (down - this.centre[1]) * size[1],
@@ -93,20 +94,17 @@ class MapView {
   }
 
   placeAt(point) {
-    const [size, view] = [this.size(), this.window()];
+    const [size, view] = [this.size(), this.viewport()];
     return point.map((pixel, i) => this.centre[i] + (pixel - view[i] / 2) / size[i]);
   }
 
   moveTo(centre) {
-    const [size, view] = [this.size(), this.window()];
-    this.centre = centre.map((share, i) => {
-      const half = Math.min(view[i] / size[i] / 2, 0.5);
-      return Math.max(half, Math.min(1 - half, share));
-    });
+    const edge = 0.5 / this.zoom;
+    this.centre = centre.map((share) => Math.max(edge, Math.min(1 - edge, share)));
     this.draw();
   }
 
-  zoomBy(factor, point = this.window().map((side) => side / 2)) {
+  zoomBy(factor, point = this.viewport().map((side) => side / 2)) {
     const before = this.placeAt(point);
     const closest = Math.max(1, (this.zoom * 48 * this.map.width) / this.size()[0]);
     this.zoom = Math.max(1, Math.min(closest, this.zoom * factor));
@@ -117,7 +115,7 @@ class MapView {
   }
 
   draw() {
-    const [view, size, ratio] = [this.window(), this.size(), devicePixelRatio];
+    const [view, size, ratio] = [this.viewport(), this.size(), devicePixelRatio];
     [this.canvas.width, this.canvas.height] = view.map((side) => Math.round(side * ratio));
     const pen = this.canvas.getContext("2d");
     pen.scale(ratio, ratio);
@@ -134,8 +132,8 @@ class MapView {
 
   drawStations(pen, size) {
     const project = this.projector();
-    const spacing = Math.sqrt((size[0] * size[1]) / this.stations.length);
-    const radius = Math.max(1.3, Math.min(4, spacing / 11));
+    const spacing = Math.sqrt((size[0] * size[1] * this.map.land_share) / this.stations.length);
+    const radius = Math.max(0.6, Math.min(4, spacing / 9));
     const mark = (station, reach, fill, stroke, lineWidth) => {
       Object.assign(pen, { fillStyle: fill, strokeStyle: stroke, lineWidth });
       pen.beginPath();
@@ -208,7 +206,7 @@ class MapView {
     );
     this.canvas.style.cursor = station ? "pointer" : "";
     const box = [this.readout.offsetWidth, this.readout.offsetHeight];
-    const [left, top] = this.window().map((side, i) =>
+    const [left, top] = this.viewport().map((side, i) =>
       point[i] + 14 + box[i] < side ? point[i] + 14 : Math.max(0, point[i] - 14 - box[i]),
     );
     Object.assign(this.readout.style, { left: `${left}px`, top: `${top}px` });

@@ -4,6 +4,7 @@ const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
 const onMap = data.stations.filter(({ across, down }) => [across, down].every((s) => s !== null && s >= 0 && s <= 1));
 const periods = [...new Set(data.layers.map((layer) => layer.period_s).filter(Boolean))].sort((a, b) => a - b);
+const hasWsr = data.layers.some(({ quantity }) => quantity === "wsr");
 const mainMap = new MapView(byId("map"), data.map, onMap, showStation);
 const state = { group: data.layers[0].group, period: nearest(periods, 1), station: null, curves: null };
 
@@ -32,7 +33,7 @@ async function showLayer() {
     button.disabled = !offered.includes(Number(button.value));
   }
   byId("layer-title").textContent = layer.title;
-  byId("layer-detail").textContent = layer.reference ? `relative to ${layer.reference}` : layer.unit;
+  byId("layer-detail").textContent = layer.unit || (layer.reference ? `relative to ${layer.reference}` : "");
   drawLegend(byId("legend"), data.scales[layer.scale]);
   await mainMap.show(layer, data.scales[layer.scale]);
   if (state.station) showStation(state.station);
@@ -53,6 +54,14 @@ function stationFacts(station) {
   });
 }
 
+/** Warns when the theory's curve has another rock under it than the other two. */
+function theoryCaveat() {
+  const [corrected, theory] = ["amplification", "theoretical"].map(
+    (name) => data.layers.find(({ quantity }) => quantity === name)?.reference,
+  );
+  return theory && theory !== corrected && `Theory is relative to ${theory}; the others, to ${corrected}.`;
+}
+
 function showStation(station) {
   state.station = mainMap.selected = station;
   mainMap.draw();
@@ -65,6 +74,8 @@ function showStation(station) {
   if (station.curves) drawSpectra(byId("spectra"), curvesOf(station, state.curves), 1 / mainMap.layer?.period_s);
   byId("station-note").textContent = [
     station.curves ? "Corrected is the map's spectrum at this place." : "There is no spectrum for this station.",
+    station.curves && hasWsr && "It includes WSR, which an observed S-wave window leaves out.",
+    station.curves && theoryCaveat(),
     facts.length && "The figures are the station's own fit, before gridding.",
     station.thinned && "The curves are thinned to keep this page small.",
   ].filter(Boolean).join(" ");
