@@ -13,7 +13,8 @@ Files = Annotated[
     list[Path],
     typer.Argument(
         metavar="FILE...",
-        help="K-NET, KiK-net, JMA CSV, miniSEED or SAC files; folders and archives of them.",
+        help="K-NET, KiK-net, JMA CSV, miniSEED or SAC files; folders and "
+        "archives of them.",
     ),
 ]
 InventoryOption = Annotated[
@@ -89,7 +90,8 @@ def spectra(
     components: Annotated[
         str,
         typer.Option(
-            help="Any of horizontal, vertical, north, east, radial, transverse and azimuths."
+            help="Any of horizontal, vertical, north, east, radial, "
+            "transverse and azimuths."
         ),
     ] = "horizontal,vertical",
     frequencies: Annotated[

@@ -29,7 +29,7 @@ class Arrivals:
 def find_arrivals(
     record: Record, p_time_s: float | None, s_time_s: float | None
 ) -> Arrivals:
-    """Complete the picks (POSIX seconds) of a record that has an event and a position."""
+    """Complete the picks (POSIX seconds) of a record with an event and a place."""
     event = record.event
     assert event is not None
     p_travel_s, s_travel_s = travel_times_s(event.depth_km, record.geometry[0])
@@ -72,7 +72,8 @@ def travel_times_s(depth_km: float, epicentral_km: float) -> tuple[float, float]
 
 @lru_cache(maxsize=64)
 def _first_arrivals(depth_km: float, epicentral_km: float) -> tuple[float, float]:
-    # A loose ray parameter skips TauP's refinement, which moves these times by milliseconds.
+    # A loose ray parameter skips TauP's refinement, which moves these times by
+    # milliseconds.
     arrivals = _earth().get_travel_times(
         depth_km,
         epicentral_km / _KM_PER_DEGREE,
@@ -102,10 +103,12 @@ def _p_onset_s(record: Record, s_minus_p_s: float) -> float:
     horizontal = np.cumsum(power[:2].sum(axis=0))
     half_way = int(np.searchsorted(horizontal, horizontal[-1] / 2))
     onset = _change_point(power[-1, :half_way], margin=round(0.5 / record.step_s))
-    # A recorder that was triggered by the S wave has no P onset, and S is picked instead.
+    # A recorder that was triggered by the S wave has no P onset, and S is picked
+    # instead.
     if onset is None or onset + 0.9 * s_minus_p_s / record.step_s > half_way:
         raise InputError(
-            "its origin time is known only to the minute, and it shows no clear P onset",
+            "its origin time is known only to the minute, and it shows "
+            "no clear P onset",
             mend="Give the origin time to the second with --events, or give --picks.",
         )
     return onset * record.step_s

@@ -14,8 +14,8 @@ SHORTEST_S, LONGEST_S = 1.0, 3600.0
 def group_components(components: Iterable[Component]) -> Iterator[list[Component]]:
     """Yield the components of one instrument that overlap in time.
 
-    A set leaves as soon as it has three, so a batch holds few in memory. Sets that never
-    fill come last.
+    A set leaves as soon as it has three, so a batch holds few in memory. Sets that
+    never fill come last.
     """
     waiting: dict[tuple[str, ...], list[list[Component]]] = defaultdict(list)
     for new in components:

@@ -1,6 +1,7 @@
 """Reading many waveform files, naming each that fails and going on."""
 
 import os
+import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -31,7 +32,7 @@ Paths = StrPath | Iterable[StrPath]
 Progress = Callable[[str, int, int], None]
 
 #: What comes with waveforms in a download, and is no waveform.
-_COMPANIONS = (".ps", ".png", ".gif", ".jpg", ".pdf", ".xml", ".json", ".md")
+_COMPANIONS = (".ps", ".ps.gz", ".png", ".gif", ".jpg", ".pdf", ".xml", ".json", ".md")
 
 
 class Batch:
@@ -90,7 +91,7 @@ class Batch:
         try:
             yield
         except InputError as error:
-            error.file = error.file or file
+            error.file = file
             self._problems.append(str(error))
             warn(f"Left out {error}")
 
@@ -109,12 +110,26 @@ class Batch:
             with self.skipping(str(path)):
                 for member in members(path):
                     with self.skipping(str(member)):
-                        yield from self._read(member)
+                        yield from self._unpack(member)
             if self._progress is not None:
                 self._progress("Reading records", done, len(self._files))
 
-    def _read(self, member: Member) -> Iterator[Component]:
-        file, content = str(member), read_bytes(member)
+    def _unpack(self, member: Member) -> Iterator[Component]:
+        """Read a file, or an archive in an archive, as NIED sends an event."""
+        if not (
+            member.inner and member.name.lower().endswith((".tar", ".tgz", ".zip"))
+        ):
+            yield from self._read(member, str(member))
+            return
+        with tempfile.TemporaryDirectory() as folder:
+            copy = Path(folder) / "archive"
+            copy.write_bytes(read_bytes(member))
+            for inner in members(copy):
+                with self.skipping(file := f"{member}/{inner.inner}"):
+                    yield from self._read(inner, file)
+
+    def _read(self, member: Member, file: str) -> Iterator[Component]:
+        content = read_bytes(member)
         if nied.is_nied(content):
             yield from nied.read_nied(read_text(member), file)
         elif jma_csv.is_jma_csv(content):
@@ -126,14 +141,13 @@ class Batch:
                     yield seed.to_component(
                         trace, traces, file, self._inventory, self._units
                     )
-        elif not member.name.lower().endswith(_COMPANIONS):
+        elif not (member.inner or member.name).lower().endswith(_COMPANIONS):
             raise InputError(
                 "it is not a K-NET, KiK-net, JMA CSV, miniSEED or SAC file",
-                mend="unpack an archive within an archive" if member.inner else None,
             )
 
     def _place(self, record: Record) -> Record:
-        """Apply the user's station table and catalogue, which overrule a file's header."""
+        """Apply the user's station table and catalogue, which overrule a header."""
         if record.station in self._positions:
             lon, lat = self._positions[record.station]
             record = replace(record, lon=lon, lat=lat)
@@ -143,7 +157,8 @@ class Batch:
         if not events:
             kept = "; that of its header is kept" if record.event else ""
             warn(
-                f"{record.file}: no listed event fits its start, {iso_time(record.start_s)}{kept}. "
+                f"{record.file}: no listed event fits its start, "
+                f"{iso_time(record.start_s)}{kept}. "
                 "Times without a zone are taken as UTC."
             )
             return record

@@ -124,7 +124,7 @@ class Catalogue:
 
     def _read_quake(self, file: str, quake: Any) -> Event | None:
         name = re.split(r"[/=]", str(quake.resource_id).rstrip("/"))[-1]
-        origin = quake.preferred_origin() or next(iter(quake.origins), None)
+        origin: Any = quake.preferred_origin() or next(iter(quake.origins), None)
         place = origin and (origin.longitude, origin.latitude, origin.depth)
         if not place or None in place or origin.time is None:
             warn(f"{file}: event {name} is left out: it has no full origin.")
@@ -213,7 +213,8 @@ class Catalogue:
 def _times_s(table: Table) -> Floats:
     """Parse the time column as POSIX seconds. A time without a zone is in UTC."""
     texts = pd.Series(table.texts("time"), dtype=str)
-    # Year first, with seconds: 03/04/05 is ambiguous, and spreadsheets drop the seconds.
+    # Year first, with seconds: 03/04/05 is ambiguous, and spreadsheets drop the
+    # seconds.
     whole = texts.str.match(r"\d{4}[-/]\d\d?[-/]\d\d?[T ]+\d\d?:\d\d:\d\d")
     tidy = texts.str.replace(",", ".").str.replace(r"\s*JST$", "+09:00", regex=True)
     moments = pd.to_datetime(

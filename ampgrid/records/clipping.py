@@ -1,4 +1,4 @@
-"""Telling whether a recorder ran out of range."""
+"""Telling whether a recorder ran out of range, or stopped."""
 
 import numpy as np
 
@@ -12,9 +12,9 @@ _CORNER = 0.02
 def is_clipped(samples: Floats, *, counts: bool) -> bool:
     """Return whether raw samples have a flat top, or reach a 24-bit recorder's limit.
 
-    A flat top is three samples at the extreme with a sharp corner beside them; the crest
-    of a slow wave is as flat, but has no corner. A digitiser's own filters round a
-    clipped top off, hence the second test, which applies to `counts` only.
+    A flat top is three samples at the extreme with a sharp corner beside them; the
+    crest of a slow wave is as flat, but has no corner. A digitiser's own filters round
+    a clipped top off, hence the second test, which applies to `counts` only.
     """
     if counts and 0.98 <= np.abs(samples).max() / _FULL_SCALE_COUNTS <= 1.02:
         return True
@@ -31,3 +31,12 @@ def is_clipped(samples: Floats, *, counts: bool) -> bool:
         if peak > 200 * resolution and (corner > _CORNER * peak).any():
             return True
     return False
+
+
+def longest_fill(counts: Floats) -> int:
+    """Return the longest run of one value, unless the counts barely move anyway."""
+    steps = np.abs(np.diff(counts))
+    changes = np.flatnonzero(steps)
+    if len(changes) and np.median(steps[changes]) <= 2:
+        return 0
+    return int(np.diff(changes, prepend=-1, append=len(steps)).max())

@@ -29,7 +29,7 @@ def direction_name(text: str) -> str:
 
 
 def along(gal: Floats, direction: str, back_azimuth_deg: float) -> Floats:
-    """Return the rows whose mean power is that of a direction: two for ``horizontal``."""
+    """Return the rows whose mean power is a direction's: two for the horizontal."""
     if direction == "horizontal":
         return gal[:2]
     if direction == "vertical":
@@ -43,4 +43,4 @@ def along(gal: Floats, direction: str, back_azimuth_deg: float) -> Floats:
     azimuth = math.radians(
         named[direction] if direction in named else float(direction[1:-1])
     )
-    return np.array([[math.cos(azimuth), math.sin(azimuth)]]) @ gal[:2]
+    return np.asarray(math.cos(azimuth) * gal[:1] + math.sin(azimuth) * gal[1:2])

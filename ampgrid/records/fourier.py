@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft, sparse
+from scipy import fft, signal, sparse
 
 from ampgrid.arrays import Floats
 from ampgrid.errors import InputError
@@ -30,11 +30,11 @@ class Window:
 
     @property
     def energy_s(self) -> float:
-        """Integral of the squared weight, to which the power of steady noise is proportional."""
+        """Integral of the squared weight, which scales the power of steady noise."""
         return self.length_s + 0.375 * (self.rise_s + self.fall_s)
 
     def cut(self, samples: Floats, step_s: float) -> Floats:
-        """Return the tapered part of ``samples`` (k, n), less its weighted mean."""
+        """Return the tapered part of ``samples`` (k, n)."""
         first = max(0, math.ceil((self.start_s - self.rise_s) / step_s))
         last = min(
             samples.shape[1] - 1, math.floor((self.end_s + self.fall_s) / step_s)
@@ -45,13 +45,12 @@ class Window:
             (time_s - self.end_s) / max(self.fall_s, 1e-9),
         )
         weight = np.cos(np.pi / 2 * outside.clip(0, 1)) ** 2
-        part = samples[:, first : last + 1]
-        return np.asarray((part - (part @ weight / weight.sum())[:, None]) * weight)
+        return np.asarray(samples[:, first : last + 1] * weight)
 
 
 @dataclass(frozen=True)
 class Smoother:
-    """The main lobe of (sin a / a)^4, in frequency (Parzen) or its log (Konno-Ohmachi)."""
+    """The main lobe of (sin a / a)^4, in f (Parzen) or log f (Konno-Ohmachi)."""
 
     kind: str
     width: float
@@ -73,7 +72,8 @@ class Smoother:
             raise InputError(
                 "the smoothing is not one that is known",
                 value=text,
-                mend="Write parzen:0.1 (0.01 to 10 Hz), konno-ohmachi:40 (5 to 200) or none.",
+                mend="Write parzen:0.1 (0.01 to 10 Hz), konno-ohmachi:40 (5 "
+                "to 200) or none.",
             )
         return cls(kind, width)
 
@@ -86,10 +86,18 @@ class Smoother:
         return centre_hz - half_hz, centre_hz + half_hz
 
     def weights(self, bins_hz: Floats, centre_hz: float) -> Floats:
-        """Return the weights, not yet normalised, of positive frequencies within the lobe."""
+        """Return the weights, not yet normalised, of frequencies within the lobe."""
         if self.kind == "konno-ohmachi":
-            return np.sinc(self.width * np.log10(bins_hz / centre_hz) / np.pi) ** 4
-        return np.sinc((bins_hz - centre_hz) * 140 / (151 * self.width)) ** 4
+            lobes = self.width * np.log10(bins_hz / centre_hz) / np.pi
+        else:
+            lobes = (bins_hz - centre_hz) * 140 / (151 * self.width)
+        return np.asarray(np.sinc(lobes) ** 4)
+
+
+#: Smooths a spectrum to its trend.
+BROAD = Smoother("konno-ohmachi", 20)
+#: The flattening reaches down to this many cycles in the window, well below its band.
+_WHITE_FROM_CYCLES = 0.1
 
 
 def smoothed_power(
@@ -101,10 +109,11 @@ def smoothed_power(
     is smoothed, not amplitude, so that the sum over two horizontals does not depend on
     how the sensor is turned. Frequencies at or past Nyquist's give NaN.
     """
-    # Zero padding must resolve the spectrum itself and also the narrowest smoothing lobe:
-    # the 0.2 Hz bins of a 5 s window would pass straight through a 0.1 Hz Parzen window.
+    # Zero padding must resolve the spectrum itself and also the narrowest smoothing
+    # lobe: the 0.2 Hz bins of a 5 s window would pass straight through a 0.1 Hz Parzen
+    # window.
     low_hz, high_hz = smoother.lobe_hz(float(frequency_hz.min()))
-    needed = 16 * samples.shape[1]
+    needed = 32 * samples.shape[1]
     if high_hz > low_hz:
         needed = max(2 * samples.shape[1], math.ceil(8 / (high_hz - low_hz) / step_s))
     size = 2 ** math.ceil(math.log2(needed))
@@ -113,7 +122,34 @@ def smoothed_power(
     return np.where(frequency_hz < 0.5 / step_s, (matrix @ power.T).T, np.nan)
 
 
-@lru_cache(maxsize=32)
+def prewhiten(
+    gal: Floats, step_s: float, window: Window, frequency_hz: Floats
+) -> tuple[Floats, Floats]:
+    """Flatten the spectrum in a window; return the record and the gain in power.
+
+    Below its corner an earthquake's acceleration falls as f², and for a small one the
+    window's edges would leak more into the low frequencies than is there. So the record
+    goes through the inverse of that shape first, to be divided out of the spectrum. The
+    filter is causal, so that no signal spreads into the noise before P.
+    """
+    trial_hz = np.geomspace(1 / window.length_s, 0.2 / step_s, 24)
+    power = smoothed_power(window.cut(gal[:2], step_s), step_s, trial_hz, BROAD)
+    # Power in velocity for each octave peaks at √3 times an omega-squared source's
+    # corner.
+    corner_hz = trial_hz[np.argmax(power.sum(axis=0) / trial_hz)] / math.sqrt(3)
+    zeros = -2 * np.pi * np.array([0, corner_hz, corner_hz])
+    poles = np.full(3, -2 * np.pi * _WHITE_FROM_CYCLES / window.length_s)
+    sections = signal.zpk2sos(*signal.bilinear_zpk(zeros, poles, 1, 1 / step_s))
+    gain = signal.sosfreqz(sections, frequency_hz, fs=1 / step_s)[1]
+    # Taking out the level of the quiet start keeps a step from ringing through the
+    # filter.
+    quiet = gal[:, : max(1, round(window.start_s / step_s / 2))].mean(
+        axis=1, keepdims=True
+    )
+    return np.asarray(signal.sosfilt(sections, gal - quiet)), np.abs(gain) ** 2
+
+
+@lru_cache(maxsize=64)
 def _smoothing_matrix(
     size: int, step_s: float, centres_hz: tuple[float, ...], smoother: Smoother
 ) -> sparse.csr_array:

@@ -111,7 +111,7 @@ def _inverse_filter(
 
 
 def _gain(response: Any, frequency_hz: Any) -> tuple[Any, int]:
-    """Return counts per SI unit of what is sensed, and its derivatives to acceleration."""
+    """Return counts per SI unit of what is sensed, and its order below acceleration."""
     mend = "fetch the StationXML with level=response"
     sensitivity = response and response.instrument_sensitivity
     stages = response.response_stages if response else []

@@ -98,7 +98,7 @@ def _samples(lines: list[str], first_row: int) -> Floats:
 
 
 def _event(fields: list[str], start_s: float) -> Event | None:
-    """Read latitude, longitude, depth, magnitude and origin, where the site line has them.
+    """Read the site line's latitude, longitude, depth, magnitude and origin, if any.
 
     The origin is a spreadsheet's day number. One far from the record is not believed.
     """

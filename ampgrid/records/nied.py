@@ -9,7 +9,8 @@ from ampgrid.errors import InputError, require
 from ampgrid.records.clipping import is_clipped
 from ampgrid.records.record import NYQUIST_SHARE, Component, Event, Sensor, event_name
 
-#: Azimuth and dip of each direction. KiK-net adds 1 for its borehole, 2 for the surface.
+#: Azimuth and dip of each direction. KiK-net adds 1 for its borehole, 2 for the
+#: surface.
 AXES = {"NS": (0.0, 0.0), "EW": (90.0, 0.0), "UD": (0.0, -90.0)}
 CHANNEL = re.compile(r"(NS|EW|UD)[12]?")
 
@@ -51,7 +52,8 @@ def read_nied(text: str, file: str) -> list[Component]:
     peak_gal = np.abs(gal).max()
     if not abs(peak_gal - header.accmax) <= 0.05 * header.accmax + 0.1:
         raise InputError(
-            f"its samples peak at {peak_gal:.3f} gal and its header says {header.accmax}",
+            f"its samples peak at {peak_gal:.3f} gal and its header says "
+            f"{header.accmax}",
             mend=_AGAIN,
         )
 

@@ -96,7 +96,7 @@ class Record(Recording):
     @property
     def end_s(self) -> float:
         """Time of the last sample."""
-        return self.start_s + (self.gal.shape[1] - 1) * self.step_s
+        return self.start_s + (len(self.gal[0]) - 1) * self.step_s
 
     @property
     def has_vertical(self) -> bool:
@@ -105,7 +105,7 @@ class Record(Recording):
 
     @cached_property
     def geometry(self) -> tuple[float, float, float]:
-        """Epicentral distance in km, azimuth at the event and back-azimuth in degrees."""
+        """Epicentral distance in km; azimuth and back-azimuth in degrees."""
         if self.event is None:
             return np.nan, np.nan, np.nan
         azimuth, back, metres = _ELLIPSOID.inv(

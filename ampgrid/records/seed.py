@@ -9,7 +9,7 @@ import numpy as np
 
 from ampgrid.errors import InputError, require
 from ampgrid.records import nied
-from ampgrid.records.clipping import is_clipped
+from ampgrid.records.clipping import is_clipped, longest_fill
 from ampgrid.records.instrument import Instrument, Inventory
 from ampgrid.records.record import (
     NYQUIST_SHARE,
@@ -75,6 +75,13 @@ def to_component(
     samples, step_s = np.asarray(trace.data, dtype=float), float(stats.delta)
     if not np.isfinite(samples).all():
         raise InputError(f"{trace.id} has samples that are not numbers")
+    if not np.ptp(samples):
+        raise InputError(f"{trace.id} is constant: the channel is dead")
+    if units is None and (filled_s := longest_fill(samples) * step_s) >= 1:
+        raise InputError(
+            f"{trace.id} repeats one value for {filled_s:.1f} s, as a filled gap does",
+            mend="cut the record to a part without it",
+        )
     start_s = float(stats.starttime.timestamp)
     channel = inventory.find(trace.id, start_s)
     if units is not None:
@@ -87,7 +94,8 @@ def to_component(
     else:
         raise InputError(
             f"no instrument response is known for {trace.id}",
-            mend="give its StationXML with --inventory, or --units if it is acceleration",
+            mend="give its StationXML with --inventory, or --units if it "
+            "is acceleration",
         )
 
     station, sensor, instrument = _identity(stats, channel, file)
@@ -130,8 +138,9 @@ def _refuse_gaps(trace: Any, traces: list[Any]) -> None:
 def _identity(stats: Any, channel: Any, file: str) -> tuple[str, Sensor, str]:
     """Return the station, its sensor and the instrument's code."""
     if nied.CHANNEL.fullmatch(stats.channel):
-        # NIED's names have six characters and miniSEED holds five. ObsPy either moves the
-        # last two into the location, or cuts one off, which the file's name then keeps.
+        # NIED's names have six characters and miniSEED holds five. ObsPy either moves
+        # the last two into the location, or cuts one off, which the file's name then
+        # keeps.
         station = stats.station + stats.location
         if len(station) == 5 and (
             whole := re.findall(rf"{re.escape(station)}\d", file)
@@ -168,7 +177,8 @@ def _sac_event(sac: Any, start_s: float) -> Event | None:
     lon, lat, depth, magnitude = (
         round(float(sac.get(key, np.nan)), 5) for key in ("evlo", "evla", "evdp", "mag")
     )
-    # Single precision blurs the origin differently in each file; the name must not vary.
+    # Single precision blurs the origin differently in each file; the name must not
+    # vary.
     name = str(sac.get("kevnm", "")).strip() or event_name(round(origin_s, 2))
     # Older SAC files give the depth in metres.
     return Event(

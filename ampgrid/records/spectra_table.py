@@ -8,25 +8,19 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ampgrid.arrays import Floats, StrPath
+from ampgrid.arrays import Bools, Floats, StrPath
 from ampgrid.errors import InputError, warn
 from ampgrid.records import windows
 from ampgrid.records.arrivals import Arrivals, find_arrivals
 from ampgrid.records.batch import Batch, Paths, Progress
 from ampgrid.records.directions import along, direction_name
-from ampgrid.records.fourier import Smoother, Window, smoothed_power
+from ampgrid.records.fourier import BROAD, Smoother, Window, prewhiten, smoothed_power
 from ampgrid.records.motion import vector_peak
 from ampgrid.records.record import Record
 
 #: Fifty to a decade from 0.1 to 20 Hz, near enough.
-FREQUENCIES_HZ = tuple(float(f"{f:.4g}") for f in 10 ** (np.arange(-50, 66) / 50))[
-    :-1
-] + (20.0,)
+FREQUENCIES_HZ = (*(float(f"{10 ** (k / 50):.4g}") for k in range(-50, 65)), 20.0)
 _MOST_FREQUENCIES = 2000
-
-#: Signal and noise are compared under a broad window. Judged on the spectrum itself,
-#: its troughs would be the ones left out, and the rest would be too high.
-_SNR_SMOOTHER = Smoother("konno-ohmachi", 20)
 
 _AMPLITUDES = ("amplitude", "whole_amplitude", "coda_amplitude")
 
@@ -162,7 +156,8 @@ def spectra(
     timings = Counter(str(row["timing"]) for row in described)
     if batch.catalogue.picks and not (timings["S pick"] or timings["P pick"]):
         warn(
-            "No pick fits any record. Check the station names, and that the times are in UTC."
+            "No pick fits any record. Check the station names, and that the "
+            "times are in UTC."
         )
     return _long_table(pd.DataFrame(described), np.array(amplitudes), recipe)
 
@@ -180,7 +175,7 @@ def _require_geometry(record: Record) -> None:
 def _record_spectra(
     record: Record, arrivals: Arrivals, length_s: float, recipe: _Recipe
 ) -> Floats:
-    """Return amplitudes (components, frequencies, windows), NaN where they are not usable."""
+    """Return amplitudes (components, frequencies, windows), NaN where unusable."""
     duration_s = record.end_s - record.start_s
     s_window = windows.s_window(arrivals, length_s, duration_s)
     if recipe.min_snr and not windows.noise_windows(arrivals, s_window):
@@ -196,46 +191,57 @@ def _record_spectra(
     result = np.full(
         (len(recipe.components), len(recipe.frequency_hz), len(spans)), np.nan
     )
-    for i, direction in enumerate(recipe.components):
-        gal = along(record.gal, direction, record.geometry[2])
-        for k, window in enumerate(spans):
-            if window is not None and len(gal):
-                result[i, :, k] = _usable_amplitude(
-                    gal, record, window, arrivals, recipe
-                )
-    if np.isnan(result[..., 0]).all():
+    band = _resolved(recipe.frequency_hz, s_window)
+    band &= (recipe.frequency_hz >= record.band_hz[0]) & (
+        recipe.frequency_hz <= record.band_hz[1]
+    )
+    if not band.any():
         raise InputError(
-            f"its S wave is nowhere {recipe.min_snr:g} times the noise in the band"
+            "no frequency is within the band of its instrument and window",
+            mend="ask for other --frequencies, or lengthen --window-s",
         )
+    frequency_hz = recipe.frequency_hz[band]
+    white, gain = prewhiten(record.gal, record.step_s, s_window, frequency_hz)
+    for i, direction in enumerate(recipe.components):
+        samples = along(white, direction, record.geometry[2])
+        for k, window in enumerate(spans):
+            if window is not None and len(samples):
+                power = _usable_power(
+                    samples, record.step_s, frequency_hz, window, arrivals, recipe
+                )
+                result[i, band, k] = np.sqrt(power / gain)
+    if np.isnan(result[..., 0]).all():
+        raise InputError(f"its S wave is nowhere {recipe.min_snr:g} times the noise")
     return result
 
 
-def _usable_amplitude(
-    gal: Floats, record: Record, window: Window, arrivals: Arrivals, recipe: _Recipe
+def _usable_power(
+    samples: Floats,
+    step_s: float,
+    frequency_hz: Floats,
+    window: Window,
+    arrivals: Arrivals,
+    recipe: _Recipe,
 ) -> Floats:
-    frequency_hz = recipe.frequency_hz
-
     def power(span: Window, smoother: Smoother) -> Floats:
-        samples = span.cut(gal, record.step_s)
-        return np.asarray(
-            smoothed_power(samples, record.step_s, frequency_hz, smoother).mean(axis=0)
-        )
+        rows = smoothed_power(span.cut(samples, step_s), step_s, frequency_hz, smoother)
+        return np.asarray(rows.mean(axis=0))
 
-    # A window says nothing of a wave that is longer than itself.
-    usable = frequency_hz >= max(record.band_hz[0], (1 - 1e-9) / window.length_s)
-    usable &= frequency_hz <= record.band_hz[1]
+    signal = power(window, recipe.smoother)
+    usable = _resolved(frequency_hz, window) & (signal > 0)
     if recipe.min_snr:
+        # Trends are compared. Judged on the spectrum itself, its troughs would be the
+        # frequencies left out, and the rest would be too high.
         quiet = windows.noise_windows(arrivals, window)
-        per_second = np.mean(
-            [power(span, _SNR_SMOOTHER) / span.energy_s for span in quiet], axis=0
-        )
-        usable &= (
-            power(window, _SNR_SMOOTHER)
-            >= recipe.min_snr**2 * per_second * window.energy_s
-        )
-        usable &= frequency_hz >= (1 - 1e-9) / quiet[0].length_s
-    amplitude = np.sqrt(power(window, recipe.smoother))
-    return np.where(usable & (amplitude > 0), amplitude, np.nan)
+        noise = np.mean([power(span, BROAD) / span.energy_s for span in quiet], axis=0)
+        usable &= power(window, BROAD) >= recipe.min_snr**2 * noise * window.energy_s
+        usable &= _resolved(frequency_hz, quiet[0])
+    return np.where(usable, signal, np.nan)
+
+
+def _resolved(frequency_hz: Floats, window: Window) -> Bools:
+    """Mark the frequencies of which a window holds a whole cycle."""
+    return frequency_hz * window.length_s >= 1 - 1e-9
 
 
 def _long_table(

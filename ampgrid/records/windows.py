@@ -23,15 +23,17 @@ def s_length_s(magnitude: float) -> float:
 
 
 def s_window(arrivals: Arrivals, length_s: float, duration_s: float) -> Window:
-    """Return the window from the S onset. Its flanks lie outside, and spare the onset."""
+    """Return the window from the S onset. Its flanks lie outside it."""
     flank_s = 0.1 * length_s
     rise_s = min(flank_s, (arrivals.s_s - arrivals.p_s) / 2)
     window = Window(arrivals.s_s, arrivals.s_s + length_s, rise_s, flank_s)
     if not _fits(window, duration_s):
         raise InputError(
-            f"its S window, {window.start_s:.1f} to {window.end_s:.1f} s after the first sample, "
+            f"its S window, {window.start_s:.1f} to {window.end_s:.1f} s after the "
+            "first sample, "
             f"is not within its {duration_s:.1f} s",
-            mend="Check the event and the picks, and that times are in UTC or carry their zone.",
+            mend="Check the event and the picks, and that times are in UTC or "
+            "carry their zone.",
         )
     return window
 

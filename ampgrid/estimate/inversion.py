@@ -1,0 +1,244 @@
+"""Least squares for ``observed = source[event] + site[station] + path @ coefficients``.
+
+Each record touches one event and one station, so both diagonal blocks of the normal
+matrix are themselves diagonal. The larger is eliminated exactly, and what remains is a
+small positive-definite system whose inverse also gives every standard error. No design
+matrix is formed, and the answer depends on no tolerance.
+"""
+
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import lapack
+from scipy.sparse.csgraph import connected_components
+
+from ampgrid.arrays import Bools, Floats, Ints
+from ampgrid.jit import kernel
+
+#: A path term with less than this share of its sum of squares left, once sources and
+#: sites have taken theirs, cannot be told from them.
+_UNRESOLVED = 1e-10
+
+_T = TypeVar("_T")
+
+
+class UnresolvedPathError(ValueError):
+    """The distances do not separate the path from the sources and sites."""
+
+
+@dataclass(frozen=True)
+class Terms:
+    """Estimates for m right-hand sides, and their variances for unit data variance."""
+
+    value: Floats  #: (n, m); NaN where the records do not determine a term
+    variance: Floats  #: (n,)
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The three kinds of term, and the residuals (n_records, m) with their freedom."""
+
+    source: Terms
+    site: Terms
+    path: Terms
+    residual: Floats
+    degrees_of_freedom: int
+
+
+def connected_parts(
+    event: Ints, station: Ints, n_events: int, n_stations: int
+) -> tuple[Ints, Ints]:
+    """Label events and stations so that those linked by records share a label."""
+    size = n_events + n_stations
+    links = sparse.coo_array(
+        (np.ones(len(event)), (event, n_events + station)), shape=(size, size)
+    )
+    labels = connected_components(links, directed=False)[1].astype(np.int64)
+    return labels[:n_events], labels[n_events:]
+
+
+def solve(
+    event: Ints,
+    station: Ints,
+    observed: Floats,
+    path: Floats,
+    *,
+    event_part: Ints,
+    station_part: Ints,
+    reference: Bools,
+) -> Solution:
+    """Solve with the site terms of each part's reference stations averaging zero.
+
+    Parameters
+    ----------
+    event, station
+        Of each record, (n,). Each pair occurs once.
+    observed
+        Log amplitudes, (n, m), at m frequencies that have the same records.
+    path
+        The k path variables of each record, (n, k).
+    event_part, station_part
+        The labels of `connected_parts`. A part with records must hold a reference.
+    reference
+        Which stations are references.
+    """
+    effects = _Effects(event, station, event_part, station_part)
+    columns = np.column_stack([observed, path])
+    source, site = effects.fit(columns)
+    left = columns - source[event] - site[station]
+
+    # Frisch and Waugh: the path follows from what sources and sites leave unexplained.
+    m = observed.shape[1]
+    covariance = _path_covariance(left[:, m:], path)
+    coefficients = covariance @ (left[:, m:].T @ left[:, :m])
+
+    n_parts = int(max(event_part.max(), station_part.max())) + 1
+    anchored = reference & (effects.station_count > 0)
+    weight = (
+        anchored / np.bincount(station_part, anchored, n_parts).clip(1)[station_part]
+    )
+    level = np.zeros((n_parts, columns.shape[1]))
+    np.add.at(level, station_part[anchored], weight[anchored, None] * site[anchored])
+    event_link, station_link = effects.solve(
+        np.zeros((len(event_part), 1)), weight[:, None]
+    )
+    level_variance = np.bincount(station_part, weight * station_link[:, 0], n_parts)
+    event_diagonal, station_diagonal = effects.inverse_diagonal()
+
+    def terms(fitted: Floats, variance: Floats, count: Ints) -> Terms:
+        trade_off = fitted[:, m:]
+        value = fitted[:, :m] - trade_off @ coefficients
+        variance = (variance + ((trade_off @ covariance) * trade_off).sum(axis=1)).clip(
+            0
+        )
+        value[count == 0], variance[count == 0] = np.nan, np.nan
+        return Terms(value, variance)
+
+    n_terms = np.count_nonzero(effects.event_count) + np.count_nonzero(
+        effects.station_count
+    )
+    return Solution(
+        source=terms(
+            source + level[event_part],
+            event_diagonal + 2 * event_link[:, 0] + level_variance[event_part],
+            effects.event_count,
+        ),
+        site=terms(
+            site - level[station_part],
+            station_diagonal - 2 * station_link[:, 0] + level_variance[station_part],
+            effects.station_count,
+        ),
+        path=Terms(coefficients, np.diag(covariance)),
+        residual=left[:, :m] - left[:, m:] @ coefficients,
+        degrees_of_freedom=int(len(event) - n_terms + effects.n_parts - path.shape[1]),
+    )
+
+
+def _path_covariance(unexplained: Floats, path: Floats) -> Floats:
+    scale = np.linalg.norm(path, axis=0)
+    gram = unexplained.T @ unexplained
+    if (
+        not scale.all()
+        or (np.linalg.eigvalsh(gram / np.outer(scale, scale)) < _UNRESOLVED).any()
+    ):
+        raise UnresolvedPathError
+    return np.asarray(np.linalg.inv(gram), dtype=float)
+
+
+class _Effects:
+    """The factorised normal equations of event and station terms alone.
+
+    A constant can pass from the sources to the sites of each part, so one term in each
+    is pinned. That changes no difference of terms, nor the variance of one.
+    """
+
+    def __init__(
+        self, event: Ints, station: Ints, event_part: Ints, station_part: Ints
+    ) -> None:
+        self._event, self._station = event, station
+        self.event_count = np.bincount(event, minlength=len(event_part))
+        self.station_count = np.bincount(station, minlength=len(station_part))
+        self._keep_events = np.count_nonzero(self.event_count) <= np.count_nonzero(
+            self.station_count
+        )
+        kept, gone = self._order(event, station)
+        kept_count, gone_count = self._order(self.event_count, self.station_count)
+        self._kept = np.flatnonzero(kept_count)
+        self._n_kept = len(kept_count)
+        self._share = 1 / gone_count.clip(1)
+        place = np.cumsum(kept_count > 0) - 1
+        self._links = sparse.csr_array(
+            (np.ones(len(event)), (gone, place[kept])),
+            shape=(len(gone_count), len(self._kept)),
+        )
+        self._links.sort_indices()
+
+        schur = np.diag(kept_count[self._kept].astype(float))
+        pinned = np.unique(
+            self._order(event_part, station_part)[0][self._kept], return_index=True
+        )[1]
+        self.n_parts = len(pinned)
+        schur[pinned, pinned] += 1
+        _eliminate(schur, self._links.indptr, self._links.indices, self._share)
+        # The transpose is the same memory in Fortran's order, so LAPACK copies nothing.
+        self._factor = lapack.dpotrf(schur.T, lower=0, clean=0, overwrite_a=1)[0]
+
+    def _order(self, of_events: _T, of_stations: _T) -> tuple[_T, _T]:
+        """Turn (events, stations) into (kept, eliminated), or back."""
+        return (
+            (of_events, of_stations) if self._keep_events else (of_stations, of_events)
+        )
+
+    def fit(self, columns: Floats) -> tuple[Floats, Floats]:
+        """Return the event and station terms that best fit each column of (n, m)."""
+        by_event = [
+            np.bincount(self._event, c, len(self.event_count)) for c in columns.T
+        ]
+        by_station = [
+            np.bincount(self._station, c, len(self.station_count)) for c in columns.T
+        ]
+        return self.solve(np.column_stack(by_event), np.column_stack(by_station))
+
+    def solve(self, by_event: Floats, by_station: Floats) -> tuple[Floats, Floats]:
+        """Apply the inverse of the normal matrix."""
+        right_kept, right_gone = self._order(by_event, by_station)
+        share = self._share[:, None]
+        reduced = right_kept[self._kept] - self._links.T @ (share * right_gone)
+        kept = np.zeros_like(right_kept)
+        kept[self._kept] = lapack.dpotrs(self._factor, reduced, lower=0)[0]
+        return self._order(kept, share * (right_gone - self._links @ kept[self._kept]))
+
+    def inverse_diagonal(self) -> tuple[Floats, Floats]:
+        """Return the diagonal of that inverse, for events and for stations."""
+        inverse = lapack.dpotri(self._factor, lower=0)[0].T
+        kept = np.zeros(self._n_kept)
+        kept[self._kept] = np.diag(inverse)
+        sums = _block_sums(inverse, self._links.indptr, self._links.indices)
+        return self._order(kept, self._share * (1 + self._share * sums))
+
+
+@kernel
+def _eliminate(schur: Floats, starts: Ints, members: Ints, share: Floats) -> None:
+    """Subtract from the lower triangle each eliminated term's coupling."""
+    for term in range(len(starts) - 1):
+        for i in range(starts[term], starts[term + 1]):
+            row = schur[members[i]]
+            for j in range(starts[term], i + 1):
+                row[members[j]] -= share[term]
+
+
+@kernel
+def _block_sums(lower: Floats, starts: Ints, members: Ints) -> Floats:
+    """Sum a symmetric matrix, given by its lower triangle, over each term's members."""
+    sums = np.zeros(len(starts) - 1)
+    for term in range(len(sums)):
+        total = 0.0
+        for i in range(starts[term], starts[term + 1]):
+            row = lower[members[i]]
+            total += 0.5 * row[members[i]]
+            for j in range(starts[term], i):
+                total += row[members[j]]
+        sums[term] = 2 * total
+    return sums

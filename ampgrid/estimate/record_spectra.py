@@ -1,0 +1,158 @@
+"""A spectra table as matrices of frequency by record, and the choice of its records."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ampgrid.arrays import Floats, Floats32, Ints
+from ampgrid.errors import InputError, warn
+from ampgrid.estimate.selection import Selection
+
+#: Of a record and a component: the values in one amplitude column.
+Plane = tuple[str, str]
+
+#: A station that moves this many degrees is in another cell, or is another station.
+_MOVED_DEG, _ELSEWHERE_DEG = 0.003, 0.1
+
+
+@dataclass(frozen=True)
+class Rules:
+    """Limits on the records that a method takes. None sets no limit."""
+
+    min_magnitude: float | None
+    max_depth_km: float | None
+    max_distance_km: float | None
+    max_pga_gal: float | None
+    min_stations: int
+    min_records: int
+    sensor: str
+    exclude: str | Sequence[str]
+
+
+@dataclass(frozen=True)
+class RecordSpectra:
+    """Spectra of many records on one set of frequencies.
+
+    ``records`` has a row for each, and its index gives the record's column in
+    ``planes``, whose matrices hold log10 amplitudes with NaN for what is missing.
+    """
+
+    records: pd.DataFrame
+    frequency_hz: Floats
+    planes: dict[Plane, Floats32]
+
+    @property
+    def components(self) -> list[str]:
+        """The components that the table holds."""
+        return list(dict.fromkeys(component for component, _ in self.planes))
+
+    def log_amplitude(
+        self, rows: pd.DataFrame, component: str, column: str = "amplitude"
+    ) -> Floats32:
+        """Return a copy of the spectra of some rows of ``records``, (n_f, n_rows)."""
+        return self._plane(component, column).take(rows.index.to_numpy(), axis=1)
+
+    def select(self, rules: Rules, needs: Sequence[Plane]) -> Selection:
+        """Apply the rules, to records that have some frequency in all of `needs`."""
+        if rules.sensor not in ("surface", "borehole"):
+            raise InputError(
+                "the sensor is unknown",
+                value=rules.sensor,
+                mend="use surface or borehole",
+            )
+        usable = ~np.isnan(self._plane(*needs[0]))
+        for plane in needs[1:]:
+            usable &= ~np.isnan(self._plane(*plane))
+        selection = Selection(self.records.assign(n_usable=usable.sum(axis=0)))
+        selection.remove(
+            f"not a {rules.sensor} sensor", selection.rows["sensor"] != rules.sensor
+        )
+        if rules.exclude:
+            selection.remove(
+                "excluded by name", self._named(selection.rows, rules.exclude)
+            )
+        unchecked = []
+        for column, name, unit, least, most in (
+            ("magnitude", "magnitude", "", rules.min_magnitude, None),
+            ("depth_km", "depth", "km", None, rules.max_depth_km),
+            ("distance_km", "distance", "km", None, rules.max_distance_km),
+            ("pga_gal", "PGA", "gal", None, rules.max_pga_gal),
+        ):
+            if column in selection.rows:
+                selection.limit(column, name, minimum=least, maximum=most, unit=unit)
+            if (least, most) != (None, None) and (
+                column not in selection.rows or selection.rows[column].isna().any()
+            ):
+                unchecked.append(column)
+        if unchecked:
+            warn(
+                f"Records without {' or '.join(unchecked)} pass the limit "
+                "on it unchecked."
+            )
+        selection.remove("no usable frequency", selection.rows["n_usable"] == 0)
+        best_first = selection.rows.sort_values(
+            "n_usable", ascending=False, kind="stable"
+        )
+        second = best_first.duplicated(["event", "station"]).sort_index()
+        selection.remove("second instrument at the station", second)
+        require_counts(selection, rules)
+        return selection
+
+    def _named(self, rows: pd.DataFrame, names: str | Sequence[str]) -> pd.Series:
+        """Mark the records of a ``STATION``, an ``EVENT`` or a ``STATION@EVENT``."""
+        records, wanted = (
+            self.records,
+            {names} if isinstance(names, str) else set(names),
+        )
+        keys = records[["station", "event"]].assign(
+            both=records["station"] + "@" + records["event"]
+        )
+        if unknown := wanted.difference(keys.to_numpy().ravel()):
+            raise InputError(
+                f"the spectra have no {listed(sorted(unknown))} to exclude",
+                mend="name a STATION, an EVENT or a STATION@EVENT",
+            )
+        return keys.isin(wanted).any(axis=1).loc[rows.index]
+
+    def _plane(self, component: str, column: str) -> Floats32:
+        if (component, column) not in self.planes:
+            raise InputError(
+                f"the spectra have no {component} component, only "
+                f"{', '.join(self.components)}",
+                mend=f"add {component} to --components of ampgrid spectra",
+            )
+        return self.planes[component, column]
+
+
+def require_counts(selection: Selection, rules: Rules) -> None:
+    """Remove events and stations with too few records, and stop if nothing is left."""
+    counts = {"event": rules.min_stations, "station": rules.min_records}
+    selection.at_least(**{group: n for group, n in counts.items() if n > 1})
+    selection.require_some()
+
+
+def number_stations(rows: pd.DataFrame) -> tuple[Ints, pd.DataFrame]:
+    """Return each row's station number, and the table ``station,lon,lat``."""
+    numbers = pd.factorize(rows["station"], sort=True)[0]
+    places = rows.groupby("station")[["lon", "lat"]]
+    spread_deg = (places.max() - places.min()).max(axis=1)
+    if spread_deg.max() > _ELSEWHERE_DEG:
+        raise InputError(
+            f"the records of station {spread_deg.idxmax()} are "
+            f"{spread_deg.max():.2f}° apart",
+            mend="give each place a station name of its own",
+        )
+    if len(moved := spread_deg.index[spread_deg > _MOVED_DEG]):
+        warn(
+            "These stations moved, and stand at their median position: "
+            f"{listed(moved)}."
+        )
+    return numbers.astype(np.int64), places.median().reset_index()
+
+
+def listed(names: Sequence[str] | pd.Index | pd.Series, most: int = 12) -> str:
+    """Join names for a message, cutting a long list short."""
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(list(names)[:most]) + more

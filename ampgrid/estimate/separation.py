@@ -1,0 +1,147 @@
+"""Separating spectra into sources, path and sites, one frequency at a time."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ampgrid.arrays import Bools, Floats, Floats32, Ints
+from ampgrid.estimate.inversion import (
+    Solution,
+    UnresolvedPathError,
+    connected_parts,
+    solve,
+)
+from ampgrid.estimate.spectral_means import LogSpectra, station_variance
+
+#: Frequencies with the same records are solved together, this many at a time.
+_TOGETHER = 25
+
+
+@dataclass(frozen=True)
+class Network:
+    """The event, station and k path variables of each record; and the references."""
+
+    event: Ints
+    station: Ints
+    path: Floats
+    n_events: int
+    reference: Bools
+
+
+@dataclass(frozen=True)
+class Separation:
+    """The terms at every frequency, with the reference stations averaging zero."""
+
+    sources: LogSpectra
+    sites: LogSpectra
+    path: LogSpectra
+    scatter: Floats  #: (n_f,) standard deviation of one record, in log10
+    cut_off: Bools  #: (n_f, n_stations): has records, but no link to a reference
+    misfit: Floats  #: (n_records,) each record's mean residual over its frequencies
+    unresolved: Bools  #: (n_f,): the path could not be told from the other terms
+
+
+def separate(
+    logs: Floats32,
+    network: Network,
+    progress: Callable[[str, int, int], None] | None = None,
+) -> Separation:
+    """Invert log amplitudes (n_f, n_records), in which NaN marks what is missing."""
+    n_f, n_stations = len(logs), len(network.reference)
+    result = Separation(
+        LogSpectra.empty(n_f, network.n_events),
+        LogSpectra.empty(n_f, n_stations),
+        LogSpectra.empty(n_f, network.path.shape[1]),
+        np.full(n_f, np.nan),
+        np.zeros((n_f, n_stations), dtype=bool),
+        np.full(logs.shape[1], np.nan),
+        np.zeros(n_f, dtype=bool),
+    )
+    alike: dict[bytes, list[int]] = defaultdict(list)
+    for at, row in enumerate(logs):
+        alike[np.packbits(np.isnan(row)).tobytes()].append(at)
+    done = 0
+    totals = np.zeros((2, logs.shape[1]))
+    for group in alike.values():
+        for first in range(0, len(group), _TOGETHER):
+            at_these = group[first : first + _TOGETHER]
+            _separate_alike(logs[at_these], network, result, at_these, totals)
+            done += len(at_these)
+            if progress is not None:
+                progress("Inverting", done, n_f)
+    np.divide(totals[0], totals[1], out=result.misfit, where=totals[1] > 0)
+    return result
+
+
+def _separate_alike(
+    logs: Floats32, network: Network, result: Separation, at: list[int], totals: Floats
+) -> None:
+    """Fill in frequencies `at`, adding to each record's sum and count of residuals."""
+    n_stations = len(network.reference)
+    rows = np.flatnonzero(~np.isnan(logs[0]))
+    recorded = np.bincount(network.station[rows], minlength=n_stations) > 0
+    # An event's only record goes wholly into its source, and tells nothing of the site.
+    rows = rows[np.bincount(network.event[rows], minlength=1)[network.event[rows]] > 1]
+    event, station = network.event[rows], network.station[rows]
+    event_part, station_part = connected_parts(
+        event, station, network.n_events, n_stations
+    )
+    tied = np.isin(station_part, station_part[network.reference])
+    result.cut_off[at] = recorded & ~tied
+    rows = rows[tied[station]]
+    if not len(rows):
+        return
+    event, station, path = (
+        network.event[rows],
+        network.station[rows],
+        network.path[rows],
+    )
+    crossed = np.flatnonzero(path.any(axis=0))
+    try:
+        solution = solve(
+            event,
+            station,
+            logs[:, rows].T.astype(float),
+            path[:, crossed],
+            event_part=event_part,
+            station_part=station_part,
+            reference=network.reference,
+        )
+    except UnresolvedPathError:
+        result.unresolved[at] = True
+        return
+    totals[0, rows] += solution.residual.sum(axis=1)
+    totals[1, rows] += len(at)
+    result.sources.count[at] = np.bincount(event, minlength=network.n_events)
+    result.sites.count[at] = np.bincount(station, minlength=n_stations)
+    for column, frequency in enumerate(at):
+        _store(solution, column, station, crossed, result, frequency)
+
+
+def _store(
+    solution: Solution,
+    column: int,
+    station: Ints,
+    crossed: Ints,
+    result: Separation,
+    at: int,
+) -> None:
+    count, freedom = result.sites.count[at], solution.degrees_of_freedom
+    squares = np.bincount(station, solution.residual[:, column] ** 2, len(count))
+    pooled = squares.sum() / freedom if freedom > 0 else np.nan
+    # The part of a site's error that comes from its own records scales with its own
+    # scatter; the part that comes through the network, with the network's.
+    spare = (count - 1).clip(0)
+    own = station_variance(squares, spare * freedom / max(spare.sum(), 1), pooled)
+    own_part = np.minimum(solution.site.variance, 1 / count.clip(1))
+    result.scatter[at] = np.sqrt(pooled)
+    result.sites.value[at] = solution.site.value[:, column]
+    result.sites.sigma[at] = np.sqrt(
+        own * own_part + pooled * (solution.site.variance - own_part)
+    )
+    result.sources.value[at] = solution.source.value[:, column]
+    result.sources.sigma[at] = np.sqrt(pooled * solution.source.variance)
+    result.path.value[at, crossed] = solution.path.value[:, column]
+    result.path.sigma[at, crossed] = np.sqrt(pooled * solution.path.variance)
