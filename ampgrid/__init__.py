@@ -32,7 +32,7 @@ if TYPE_CHECKING:
         export_shakemap,
     )
     from ampgrid.maps.inspection import Cell, Fit, fit, query, transfer
-    from ampgrid.maps.points import grid_points
+    from ampgrid.maps.points import PointMaps, grid_points
     from ampgrid.maps.scenario import Scenario, scenario
     from ampgrid.maps.validation import validate
     from ampgrid.records import measure, spectra
@@ -50,6 +50,7 @@ __all__ = [
     "MissingDependencyError",
     "OpenQuakeExport",
     "OutputError",
+    "PointMaps",
     "Scenario",
     "ShakeMapExport",
     "build",
@@ -88,7 +89,7 @@ _HOMES = {
         *("ShakeMapExport", "export_shakemap"),
     ),
     "maps.inspection": ("Cell", "Fit", "fit", "query", "transfer"),
-    "maps.points": ("grid_points",),
+    "maps.points": ("PointMaps", "grid_points"),
     "maps.scenario": ("Scenario", "scenario"),
     "maps.validation": ("validate",),
     "records": ("measure", "spectra"),

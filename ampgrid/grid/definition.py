@@ -29,11 +29,17 @@ REGIONS: dict[str, Bounds] = {
 class GridSettings(Section):
     """The ``[grid]`` table of the project file."""
 
-    bounds: tuple[StrictFloat, StrictFloat, StrictFloat, StrictFloat] | None = None
+    bounds: tuple[StrictFloat, ...] | None = None
     region: str | None = None
     crs: str | None = None
     cell_m: StrictFloat | None = None
     mask: InputPath | None = None
+
+    @field_validator("bounds")
+    @classmethod
+    def _is_a_box(cls, bounds: tuple[float, ...]) -> tuple[float, ...]:
+        _checked_bounds(bounds)
+        return bounds
 
     @field_validator("region")
     @classmethod

@@ -159,9 +159,15 @@ def _report_counts(counts: Counter[str], *, masked: bool) -> None:
         if name == UNMODELLED:
             where = "inside the mask" if masked else "of the map"
             warn(f"{count:,} cells {where} have no velocity model, and are nodata.")
+        elif name == "covariates":
+            warn(
+                f"{count:,} of {mapped:,} cells have a column unlike any station's. "
+                "The regression is not extrapolated to them, and their sigma is larger."
+            )
         elif name != "mapped":
-            label = name.upper() if len(name) == 3 else name
-            warn(f"{label} was held at a limit in {count:,} of {mapped:,} cells.")
+            warn(
+                f"{name.upper()} was held at a limit in {count:,} of {mapped:,} cells."
+            )
 
 
 def _write_rasters(

@@ -1,0 +1,91 @@
+"""``transfer``, ``fit`` and ``query``, from the command line."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+import rasterio
+
+import ampgrid
+
+
+def table(outcome):
+    assert outcome.exit_code == 0, outcome.stderr
+    return pd.read_csv(io.StringIO(outcome.stdout), dtype={"station": str})
+
+
+def test_transfer_prints_the_closed_form(run, wedge):
+    (profile := wedge.folder / "profile.csv").write_text(
+        "thickness_m,vs_m_s,density_kg_m3\n60,400,1800\n0,2000,2500\n"
+    )
+    printed = table(
+        run("transfer", profile, "--frequencies", "0.2,1,5", "--smoothing", "none")
+    )
+    assert printed.to_dict("list") == {
+        "frequency_hz": [0.2, 1, 5],
+        "amplification": pytest.approx(
+            wedge.theory(139, 35, np.array([0.2, 1, 5])), rel=1e-5
+        ),
+    }
+
+
+def test_bad_input_exits_with_2_and_names_the_place(run, tmp_path):
+    (profile := tmp_path / "profile.csv").write_text(
+        "thickness_m,vs_m_s,density_kg_m3\n60,0.4,1800\n0,2000,2500\n"
+    )
+    outcome = run("transfer", profile)
+    assert (outcome.exit_code, outcome.stdout) == (2, "")
+    assert "profile.csv, line 2, column vs_m_s, value 0.4" in outcome.stderr
+
+
+def test_what_fit_prints_builds_the_same_maps(run, wedge, tmp_path):
+    fmr, amr = np.random.default_rng(3).uniform(0.85, 1.2, (2, 12))
+    wedge.observe(*wedge.stations, fmr, amr)
+    outcome = run("fit", wedge.file)
+    printed = table(outcome)
+    assert list(printed)[:5] == ["station", "lon", "lat", "fmr", "amr"]
+    np.testing.assert_allclose(printed[["fmr", "amr"]].T, [fmr, amr], atol=0.01)
+    assert "under 1.25" in outcome.stderr
+
+    assert run("build", wedge.file, "--out", tmp_path / "observed").exit_code == 0
+    (wedge.folder / "ratios.csv").write_text(outcome.stdout)
+    wedge.edit('observed = "observed.csv"', 'ratios = "ratios.csv"')
+    assert run("build", wedge.file, "--out", tmp_path / "ratios").exit_code == 0
+    assert wedge.pixels(tmp_path / "ratios") == wedge.pixels(tmp_path / "observed")
+    assert "add observed" in run("fit", wedge.file).stderr.lower()
+
+
+@pytest.mark.filterwarnings("ignore::ampgrid.AmpgridWarning")
+@pytest.mark.parametrize("correction", ["ratios", "spectral"])
+def test_query_gives_the_maps_pixel_and_its_column(run, wedge, tmp_path, correction):
+    wedge.observe(*wedge.stations, amr=np.linspace(1, 2, 12))
+    wedge.edit("[stations]", f'[stations]\ncorrection = "{correction}"')
+    maps = ampgrid.build(wedge.file, tmp_path / "maps")
+    column, plot = tmp_path / "column.csv", tmp_path / "cell.png"
+    spectrum = table(
+        run(
+            "query",
+            wedge.file,
+            "--at",
+            "139.1234,35.0321",
+            "--column",
+            column,
+            "--plot",
+            plot,
+        )
+    ).set_index("frequency_hz")
+    with rasterio.open(maps.rasters["amplification_2s"]) as raster:
+        ((pixel,),) = raster.sample([(139.1234, 35.0321)])
+    assert spectrum["corrected"][0.5] == pytest.approx(pixel, rel=1e-6)
+    assert pd.read_csv(column)["thickness_m"].tolist() == [
+        wedge.depth_m(139.1234, 35.0321),
+        0,
+    ]
+    assert plot.read_bytes().startswith(b"\x89PNG")
+
+
+def test_query_off_the_map(run, wedge):
+    outcome = run("query", wedge.file, "--at", "35.03,139.12")
+    assert outcome.exit_code == 2
+    assert "longitude first" in outcome.stderr
