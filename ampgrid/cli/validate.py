@@ -1,5 +1,54 @@
 """The command that scores methods at held-out stations."""
 
+from pathlib import Path
+from typing import Annotated
+
 import typer
 
+from ampgrid.cli.console import OutOption, emit, numbers, progress
+
 app = typer.Typer()
+
+
+@app.command()
+def validate(
+    source: Annotated[
+        Path,
+        typer.Argument(metavar="PROJECT.toml|POINTS.csv", help="What to validate."),
+    ],
+    value: Annotated[
+        str | None,
+        typer.Option(help="The column of POINTS.csv to predict."),
+    ] = None,
+    covariates: Annotated[
+        str | None,
+        typer.Option(help="Columns of POINTS.csv to regress on, as in vs30_m_s,slope."),
+    ] = None,
+    periods: Annotated[
+        str | None,
+        typer.Option(help="In seconds, as in 0.2,1,5. Else the project's or table's."),
+    ] = None,
+    folds: Annotated[
+        int | None,
+        typer.Option(help="Groups held out in turn. Else 10, or 5 above 500 stations."),
+    ] = None,
+    station_list: Annotated[
+        Path | None,
+        typer.Option(help="Gives lon and lat by station code, as NIED's list does."),
+    ] = None,
+    out: OutOption = None,
+) -> None:
+    """Score each method at held-out stations, by period."""
+    from ampgrid.maps import validation
+
+    with progress() as report:
+        scores = validation.validate(
+            source,
+            value=value,
+            covariates=[name.strip() for name in (covariates or "").split(",") if name],
+            periods=None if periods is None else numbers(periods, "--periods"),
+            folds=folds,
+            station_list=station_list,
+            progress=report,
+        )
+    emit(scores, out)

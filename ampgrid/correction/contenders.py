@@ -28,10 +28,10 @@ class PointMethods:
         methods: dict[str, Method] = {
             "station-mean": self._mean,
             "two-step": self._two_step,
-            "kriging": partial(self._kriging, None),
+            "kriging": self._kriging,
         }
         if self.covariates is not None:
-            methods["kriging-covariates"] = partial(self._kriging, self.covariates)
+            methods["kriging-covariates"] = partial(self._regression, self.covariates)
         return methods
 
     def _mean(self, seen: Ints, hidden: Ints, taught: Ints) -> Guess:
@@ -43,11 +43,16 @@ class PointMethods:
         fields = self.gridder.using("two-step").fit(values.take(seen).select(taught))
         return Guess(fields.predict(values.x_m[hidden], values.y_m[hidden])[0])
 
-    def _kriging(
-        self, covariates: Floats | None, seen: Ints, hidden: Ints, taught: Ints
+    def _kriging(self, seen: Ints, hidden: Ints, taught: Ints) -> Guess:
+        free = self._regression(np.empty((len(self.values), 0)), seen, hidden, taught)
+        # A gridded map is held within its stations' range.
+        shown = self.values.take(seen).select(taught).log10
+        limits = np.nanmin(shown, axis=0), np.nanmax(shown, axis=0)
+        return Guess(np.clip(free.log10, *limits), free.variance)
+
+    def _regression(
+        self, covariates: Floats, seen: Ints, hidden: Ints, taught: Ints
     ) -> Guess:
-        if covariates is None:
-            covariates = np.empty((len(self.values), 0))
         shown = self.values.take(seen)
         fields = [shown.krige(quantity, covariates[seen]) for quantity in taught]
         targets = self.values.take(hidden).select(taught)

@@ -171,6 +171,7 @@ def fit_correction(
         Reach(plane, bounds_m, 1000 * gridding.margin_km),
         smoothing,
         frequency_hz,
+        stations.station_list,
     )
     if stations.observed:
         correction = fitter.observed(stations.observed, model, spectral=spectral)
@@ -191,11 +192,12 @@ class _Fitter:
     reach: Reach
     smoothing: Smoothing
     frequency_hz: Floats
+    station_list: Path | None
 
     def observed(
         self, file: Path, model: VelocityModel, *, spectral: bool
     ) -> Correction:
-        observed = read_station_spectra(file)
+        observed = read_station_spectra(file, station_list=self.station_list)
         roster = Roster(file, observed.names, observed.lon, observed.lat, self.reach)
         network = Network.gather(
             observed, roster, model, self.smoothing, self.frequency_hz
@@ -205,7 +207,7 @@ class _Fitter:
         return replace(fit(network, roster), observed=observed, contenders=contenders)
 
     def given_ratios(self, file: Path) -> Correction:
-        table = read_ratios(file)
+        table = read_ratios(file, station_list=self.station_list)
         lon, lat = table[["lon", "lat"]].to_numpy(np.float64).T
         roster = Roster(file, table["station"].tolist(), lon, lat, self.reach)
         unknown = np.full((len(table), len(self.frequency_hz)), np.nan)
@@ -219,7 +221,7 @@ class _Fitter:
         return self._ratios(ratios.take(roster.kept), table, roster)
 
     def wsr(self, file: Path) -> tuple[GriddedWsr, pd.DataFrame]:
-        table = read_station_spectra(file, value="wsr")
+        table = read_station_spectra(file, "wsr", station_list=self.station_list)
         roster = Roster(file, table.names, table.lon, table.lat, self.reach)
         _, knots = self._covering(table.take(roster.kept), roster)
         kept = roster.kept

@@ -14,6 +14,8 @@ class StationSettings(Section):
     ----------
     observed, ratios, wsr
         Tables of observed amplification, of ready FMR and AMR, and of WSR.
+    station_list
+        A table that gives lon and lat by station code, for tables that lack them.
     correction
         "ratios" for the FMR and AMR of Ito et al. (2021), or "spectral".
     kind
@@ -27,6 +29,7 @@ class StationSettings(Section):
     observed: InputPath | None = None
     ratios: InputPath | None = None
     wsr: InputPath | None = None
+    station_list: InputPath | None = None
     correction: Literal["ratios", "spectral"] = "ratios"
     kind: Literal["fourier", "response"] = "fourier"
     reference: str | None = None

@@ -18,53 +18,17 @@ from ampgrid.gridding.covariance_fit import (
     Observations,
     fit_covariance,
 )
+from ampgrid.gridding.kriging_trend import (
+    LEAST_SPREAD,
+    Covariates,
+    averaged_coefficients,
+)
 from ampgrid.gridding.kriging_variance import Neighbourhoods
 
 # The one dense solve holds 8 n² bytes: 1.8 GB here.
 MAX_KRIGED_STATIONS = 15_000
 
 _PLACES_AT_ONCE = 1 << 18
-# A covariate that spreads less than this among the stations is taken as constant.
-_LEAST_SPREAD = 1e-6
-
-
-@dataclass(frozen=True)
-class Covariates:
-    """How p covariates enter the trend; every attribute is (p,).
-
-    A covariate is standardised by `centre` and `scale`. Outside `low` to `high`, the
-    stations' own range, no slope has been measured, and the fitted one is not followed.
-    """
-
-    centre: Floats
-    scale: Floats
-    low: Floats
-    high: Floats
-    expected_slopes: Floats
-
-    @classmethod
-    def of(cls, covariates: Floats, expected_slopes: Floats) -> "Covariates":
-        """Describe the stations' (n, p) covariates."""
-        spread = covariates.std(axis=0)
-        # A coefficient with an expected value stays in its own units.
-        standardised = (expected_slopes == 0) & (spread > _LEAST_SPREAD)
-        return cls(
-            covariates.mean(axis=0),
-            np.where(standardised, spread, 1.0),
-            covariates.min(axis=0),
-            covariates.max(axis=0),
-            expected_slopes,
-        )
-
-    def design(self, covariates: Floats) -> Floats:
-        """Return the (m, 1 + p) terms of the trend: a constant, then each covariate."""
-        standard = (covariates - self.centre) / self.scale
-        return np.column_stack([np.ones(len(covariates)), standard])
-
-    def prior_precision(self) -> Floats:
-        """Leave the constant free, and doubt an expected slope by its own size."""
-        doubt = np.where(self.expected_slopes == 0, np.nan, self.expected_slopes)
-        return np.concatenate([[0.0], doubt**-2])
 
 
 @dataclass(frozen=True)
@@ -90,7 +54,7 @@ class KrigedField:
     ) -> Floats:
         """Return the (m,) best estimate at places with (m, p) covariates."""
         given = _as_columns(covariates, len(x_m))
-        held = np.clip(given, self.covariates.low, self.covariates.high)
+        held = self.covariates.hold(given)
         trend = (held - self.covariates.centre) * self.slopes
         trend += (given - held) * self._slopes_beyond()
         field = self.covariance.weighted_sum(
@@ -116,7 +80,7 @@ class KrigedField:
             unseen = self.covariates.design(given[rows]) - seen
             of_trend = np.sum((unseen @ self.coefficient_covariance) * unseen, axis=1)
             result[rows] = np.maximum(self.covariance.sill - explained, 0) + of_trend
-        excess = given - np.clip(given, self.covariates.low, self.covariates.high)
+        excess = given - self.covariates.hold(given)
         declined = np.sum(excess * (self.slopes - self._slopes_beyond()), axis=1)
         result += self.covariance.nugget
         return np.asarray(self.inflation * result + declined**2)
@@ -135,9 +99,8 @@ class KrigedField:
 
     def extrapolates(self, covariates: Floats) -> Bools:
         """Tell which of (m, p) places have a covariate beyond the stations' range."""
-        low, high = self.covariates.low, self.covariates.high
-        beyond = np.maximum(low - covariates, covariates - high) > _LEAST_SPREAD
-        return np.asarray(beyond.any(axis=1))
+        excess = covariates - self.covariates.hold(covariates)
+        return np.asarray((np.abs(excess) > LEAST_SPREAD).any(axis=1))
 
     def describe(self) -> dict[str, float | list[float]]:
         """Return the fitted parameters as plain numbers."""
@@ -175,7 +138,8 @@ def krige(
         (n,) common logarithms. A station whose value is NaN is skipped.
     covariates
         (n, p) quantities that are also known wherever the field is wanted. Their slopes
-        are shrunk toward `expected_slopes`, by an amount that is itself fitted.
+        are shrunk toward `expected_slopes`, by an amount that is itself fitted, and
+        averaged over the choices of which to include.
     expected_slopes
         (p,) the slope that each covariate has in theory; 0, the default, for none.
     sigma
@@ -183,7 +147,7 @@ def krige(
     n_records
         (n,) how many records each value averages, or NaN. Used where `sigma` is NaN.
     covariance
-        Taken as known if given; otherwise fitted by REML.
+        If given, it and the choice of covariates are taken as known.
     """
     given = _as_columns(covariates, len(values))
     stated, inverse_records = _own_errors(sigma, n_records, len(values))
@@ -202,18 +166,14 @@ def krige(
         stated_variance=stated[order],
         inverse_records=inverse_records[order],
     )
-    if covariance is not None:
-        return _solve(observations, terms, covariance, inflation=1.0)
-    # An estimated variance makes the errors Student's t, whose variance is larger.
-    freedom = len(order) - 1 + PRIOR_STATIONS
-    inflation = freedom / (freedom - 2)
-    return _solve(observations, terms, fit_covariance(observations), inflation)
+    return _solve(observations, terms, covariance)
 
 
 def _solve(
-    data: Observations, terms: Covariates, covariance: Covariance, inflation: float
+    data: Observations, terms: Covariates, known: Covariance | None
 ) -> KrigedField:
     """Find the trend by generalised least squares, and the stations' weights."""
+    covariance = known or fit_covariance(data)
     error_variance = data.error_variance(covariance)
     matrix = covariance.matrix(data.points_m, error_variance)
     # The transpose is the same matrix in the order that LAPACK can overwrite.
@@ -222,8 +182,14 @@ def _solve(
         factor, np.column_stack([data.design, data.values]), check_finite=False
     )
     products = data.design.T @ solved
-    spread = np.linalg.inv(products[:, :-1] + np.diag(data.precision(covariance)))
-    coefficients = spread @ products[:, -1]
+    coefficients, spread = averaged_coefficients(
+        products[:, :-1],
+        products[:, -1],
+        data.precision(covariance),
+        doubtful=np.isnan(data.prior_precision) & (known is None),
+    )
+    # An estimated variance makes the errors Student's t, whose variance is larger.
+    freedom = len(data.values) - 1 + PRIOR_STATIONS
     return KrigedField(
         covariance=covariance,
         covariates=terms,
@@ -233,7 +199,7 @@ def _solve(
         weights=solved[:, -1] - solved[:, :-1] @ coefficients,
         coefficients=coefficients,
         coefficient_covariance=spread,
-        inflation=inflation,
+        inflation=1.0 if known else freedom / (freedom - 2),
     )
 
 

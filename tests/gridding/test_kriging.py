@@ -17,6 +17,7 @@ from ampgrid.gridding.covariance_fit import (
     as_covariance,
 )
 from ampgrid.gridding.kriging import MAX_KRIGED_STATIONS, krige
+from ampgrid.gridding.kriging_trend import averaged_coefficients
 
 
 def matern(a, b, c):
@@ -188,6 +189,28 @@ def test_gradient_matches_finite_differences(count):
     at = np.array([-3.0, 9.5, -4.0, 0.3, -3.0, -5.0])
     numeric = approx_fprime(at, lambda parameters: deviance(parameters)[0], 1e-6)
     np.testing.assert_allclose(deviance(at)[1], numeric, atol=1e-3)
+
+
+def test_model_averaging_weighs_each_choice_by_its_density():
+    rng = np.random.default_rng(15)
+    x = rng.normal(size=(12, 3))
+    z = x @ [1.0, 0.6, 0.0] + rng.normal(size=12)
+    prior = np.array([2.0, 0.5, 0.5])
+    density, means, squares = [], [], []
+    for included in ([1, 0, 0], [1, 1, 0], [1, 0, 1], [1, 1, 1]):
+        v = np.diag(prior * included)
+        k = x @ v @ x.T + np.eye(12)
+        gain = v @ x.T @ np.linalg.inv(k)
+        density.append(multivariate_normal(cov=k).pdf(z))
+        means.append(gain @ z)
+        squares.append(v - gain @ x @ v + np.outer(gain @ z, gain @ z))
+    mean, spread = averaged_coefficients(
+        x.T @ x, x.T @ z, 1 / prior, np.array([False, True, True])
+    )
+    np.testing.assert_allclose(mean, np.average(means, 0, density))
+    np.testing.assert_allclose(
+        spread + np.outer(mean, mean), np.average(squares, 0, density)
+    )
 
 
 def test_fit_recovers_a_known_variogram():
