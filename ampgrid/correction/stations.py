@@ -1,6 +1,7 @@
 """Tables of values at stations: observed spectra, WSR, ratios and plain points."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -114,6 +115,11 @@ def read_ratios(
     The result has station, lon, lat, fmr and amr, and those of sigma_log10, n_records
     and residual_after that the table has. A station without a fit has both ratios NaN.
     """
+    # Far wider than a fit's ranges, but narrow enough to catch percentages.
+    ratios = [
+        replace(_ratio("fmr"), minimum=0.1, maximum=10),
+        replace(_ratio("amr"), minimum=0.02, maximum=50),
+    ]
     optional = [
         SIGMA,
         RECORDS,
@@ -121,7 +127,7 @@ def read_ratios(
     ]
     table = read_located(
         source,
-        [STATION, LON, LAT, _ratio("fmr"), _ratio("amr"), *optional],
+        [STATION, LON, LAT, *ratios, *optional],
         station_list,
     )
     for lacking, given in (("fmr", "amr"), ("amr", "fmr")):
@@ -148,7 +154,7 @@ def _ratio(name: str) -> Column:
         name,
         positive=True,
         blank_ok=True,
-        mend="Give the factor itself, not its logarithm, and leave a gap blank.",
+        mend="Give a plain factor, not a logarithm or percentage; leave a gap blank.",
     )
 
 

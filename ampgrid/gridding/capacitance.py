@@ -13,7 +13,7 @@ from functools import lru_cache
 from typing import Self
 
 import numpy as np
-from scipy import fft, linalg, sparse
+from scipy import fft, linalg
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from ampgrid.arrays import Floats, Ints
@@ -112,9 +112,9 @@ class _Plate:
 
     def deflection(self, node: Ints, force: Floats) -> Floats:
         """Return every node's deflection under balanced forces at a few nodes."""
-        shape = self.outer.shape
-        load = sparse.csr_array((force, np.divmod(node, shape[1])), shape=shape)
-        curvature = self.y.analyse @ (load @ self.x.analyse.T) * self.outer
+        load = np.zeros(self.outer.shape)
+        load.flat[node] = force
+        curvature = self.y.analyse @ load @ self.x.analyse.T * self.outer
         spectrum = self.y.convert @ curvature @ self.x.convert.T * self.inner
         return self.y.synthesise @ spectrum @ self.x.synthesise.T
 

@@ -24,12 +24,20 @@ def timed(function, *arguments):
     return function(*arguments), time.process_time() - start
 
 
-def beside_gmt():
+def layouts():
+    """Where stations may stand. GMT is quickest when they leave no wide gap."""
+    row, col = np.indices(SHAPE)
+    on_map = (np.minimum(row, row[::-1]) >= 10) & (np.minimum(col, col[:, ::-1]) >= 10)
+    return {
+        "spread evenly to the edges": np.ones(SHAPE, dtype=bool),
+        "on land, with a sea and a margin": on_map & (row > 0.5 * col - 10),
+    }
+
+
+def beside_gmt(layout, allowed):
     rng = np.random.default_rng(0)
-    node = rng.choice(SHAPE[0] * SHAPE[1], STATIONS, replace=False)
-    row, col = np.divmod(np.sort(node), SHAPE[1]) + rng.uniform(
-        -0.49, 0.49, (2, STATIONS)
-    )
+    node = np.sort(rng.choice(np.flatnonzero(allowed), STATIONS, replace=False))
+    row, col = np.divmod(node, SHAPE[1]) + rng.uniform(-0.49, 0.49, (2, STATIONS))
     value = rng.normal(0, 0.15, STATIONS)
 
     def from_scratch():
@@ -38,11 +46,13 @@ def beside_gmt():
 
     exact = from_scratch()
     ours_s = np.median([timed(from_scratch)[1] for _ in range(7)])
-    print(f"{SHAPE[1]} by {SHAPE[0]} nodes, {STATIONS} stations: {ours_s:.4f} s")
+    print(
+        f"{SHAPE[1]} by {SHAPE[0]} nodes, {STATIONS} stations {layout}: {ours_s:.4f} s"
+    )
 
     load_pygmt()
     for step in range(20):
-        iterations = round(500 * 2 ** (step / 2))
+        iterations = round(1000 * 2 ** (step / 2))
         nodes, gmt_s = timed(surface, SHAPE, col, row, value, TENSION, iterations)
         apart = np.abs(nodes - exact).max()
         print(f"  GMT -N{iterations}: {gmt_s:.2f} s, {apart:.1e} away", flush=True)
@@ -71,4 +81,8 @@ def japan():
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        japan() if "--japan" in sys.argv else beside_gmt()
+        if "--japan" in sys.argv:
+            japan()
+        else:
+            for layout, allowed in layouts().items():
+                beside_gmt(layout, allowed)

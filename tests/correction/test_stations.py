@@ -126,3 +126,5 @@ def test_ratios_may_be_blank_together_but_not_alone(table):
         read_ratios(table(header, "A,139,35,1.1,,,"))
     with pytest.raises(InputError, match="line 3, column amr, value 3"):
         read_ratios(table(header, "A,139,35,1.1,2,,", "A,139,35,1.1,3,,"))
+    with pytest.raises(InputError, match=r"column fmr, value 110.*percentage"):
+        read_ratios(table(header, "A,139,35,110,200,,"))

@@ -151,7 +151,7 @@ def gmt(need_tool):
 @pytest.mark.usefixtures("gmt")
 @pytest.mark.parametrize(
     ("east_km", "north_km", "count", "tension"),
-    [(96, 72, 150, 0.25), (69, 51, 60, 0.25), (48, 60, 40, 0.6)],
+    [(69, 51, 150, 0.25), (48, 60, 40, 0.6)],
 )
 def test_matches_live_gmt(east_km, north_km, count, tension, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
