@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.stats import linregress
 
+from ampgrid.correction.stations import read_station_spectra
 from ampgrid.errors import AmpgridWarning, InputError
 from ampgrid.estimate.borehole import estimate_borehole
 from ampgrid.estimate.borehole.power_law import PowerLaw, left_out_ratios
@@ -159,5 +160,7 @@ def test_the_command_prints_the_table_and_the_scores(flatfile, run, tmp_path):
     assert_allclose(
         printed.amplification, estimate_borehole(flatfile).table.amplification
     )
+    points = read_station_spectra(printed, points=True)
+    assert_allclose(points.lon, [132.5, 132.6, 132.7])
     assert "80 earthquakes have no kind" in outcome.stderr
     assert "RMS error in intensity over 80 records" in outcome.stderr

@@ -111,6 +111,15 @@ def test_without_arv_the_catalogue_sets_the_level(network):
     assert estimate.tables["scores"].site_factor.tolist() == ["correction", "constant"]
 
 
+def test_arv_codes_may_have_become_floats_but_must_match(network):
+    arv = pd.read_csv(network.folder / "arv.csv", dtype=float)
+    pd.testing.assert_frame_equal(
+        network.estimate(arv=arv).table, network.estimate().table
+    )
+    with pytest.raises(InputError, match="seven-digit codes"):
+        network.estimate(arv=arv.assign(station=range(N_STATIONS)))
+
+
 def test_the_adjusted_magnitude_is_the_least_squares_one():
     x_km, log_pgv = np.array([3.0, 4, 8, 20, 60]), np.array([1.9, 1.5, 1.7, 1.2, 0.9])
     records = pd.DataFrame({"event": "a", "mw": 4.0, "fault_km": x_km, "depth_km": 10})

@@ -160,9 +160,12 @@ def _arv_at(
     mend = "give amplification relative to 700 m/s ground, or leave it blank"
     column = Column("arv", positive=True, maximum=30, blank_ok=True, mend=mend)
     table = read_table(source, [STATION, column])
-    clash = table.frame.duplicated("station") & ~table.frame.duplicated()
+    # A spreadsheet takes the codes for numbers, and may give them decimals.
+    codes = table.frame["station"].str.replace(r"[.,]0{1,2}$", "", regex=True)
+    rows = table.frame.assign(station=codes)
+    clash = rows.duplicated("station") & ~rows.duplicated()
     table.refuse(clash.to_numpy(), "station", "this station has two values", "keep one")
-    values = stations.map(table.frame.drop_duplicates().set_index("station")["arv"])
+    values = stations.map(rows.drop_duplicates().set_index("station")["arv"])
     if values.isna().all():
         raise InputError(
             "no station of the bulletins has an ARV",

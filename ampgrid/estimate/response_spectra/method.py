@@ -122,7 +122,7 @@ def _within_model(peaks_gal: pd.DataFrame) -> pd.DataFrame:
         warn(
             f"The model spans {shortest_s:g} to {longest_s:g} s. Left out: {listed} s."
         )
-    return peaks_gal[np.setdiff1d(periods_s, outside).tolist()]
+    return peaks_gal.reindex(columns=np.setdiff1d(periods_s, outside))
 
 
 def _ratios(records: pd.DataFrame, spectra_gal: pd.DataFrame) -> pd.DataFrame:
