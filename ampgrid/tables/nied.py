@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ampgrid.arrays import StrPath
+from ampgrid.errors import InputError
 from ampgrid.tables.archives import only_member
 from ampgrid.tables.columns import LAT, LON, STATION, Column
 from ampgrid.tables.reader import TableSource, read_table
@@ -30,16 +31,13 @@ def read_station_list(source: StrPath) -> Table:
 
     A table that has a header with those three columns is read too.
     """
-    member = only_member(source)
-    text = "" if member.packing == "xlsx" else read_text(member)
-    lines = unicodedata.normalize("NFKC", text[:10_000]).split("\n")
-    first = next((line for line in lines if line.strip(",;\t ")[:1] not in "#"), "")
-    header = None
-    if row := _ROW.match(first):
-        names = row["names"].count(row["cut"])
-        header = ["station", *[""] * names, "lat", "lon"]
-        header += [""] * (_MOST_FIELDS - len(header))
-    table = read_table(member, [STATION, LON, LAT], header=header)
+    columns = [STATION, LON, LAT]
+    try:
+        table = read_table(source, columns)
+    except InputError:
+        if (header := _implied_header(source)) is None:
+            raise
+        table = read_table(source, columns, header=header)
     places = table.frame[["lon", "lat"]]
     listed = places.groupby(np.array(_codes(table))).transform("first")
     table.refuse(
@@ -93,6 +91,19 @@ def read_located(
     lon[wanted] = listing.numbers("lon")[row[wanted]]
     lat[wanted] = listing.numbers("lat")[row[wanted]]
     return replace(table, frame=table.frame.assign(lon=lon, lat=lat))
+
+
+def _implied_header(source: StrPath) -> list[str] | None:
+    """Name the fields of NIED's list, or return None if this is not that list."""
+    member = only_member(source)
+    text = "" if member.packing == "xlsx" else read_text(member)[:10_000]
+    if re.search(r"\b(lat|latitude|緯度)\b", text.partition("\n")[0], re.IGNORECASE):
+        return None
+    for line in unicodedata.normalize("NFKC", text).split("\n"):
+        if row := _ROW.match(line):
+            header = ["station", *[""] * row["names"].count(row["cut"]), "lat", "lon"]
+            return header + [""] * (_MOST_FIELDS - len(header))
+    return None
 
 
 def _codes(table: Table) -> list[str]:

@@ -161,6 +161,10 @@ def head_of(member: Member) -> str:
         text = "\n".join(sheet[:2000] for sheet in read_sheets(member).values())
     else:
         text = next(text_blocks(member), "")
+    if not text.strip():
+        raise InputError(
+            "this file is empty", file=str(member), mend="save or download it again"
+        )
     return unicodedata.normalize("NFKC", text[:_HEAD_CHARACTERS])
 
 

@@ -39,7 +39,7 @@ def parse_surface(reading: Reading, writer: ArchiveWriter) -> Parsed:
             reading.rasters, writer, reading.nodata, _fault, _single, reading.advance
         )
     else:
-        form, tables = "Vs30 table", reading.members()
+        form, tables, blanks = "Vs30 table", reading.members(), 0
         for number, member in enumerate(tables):
             share = (number, len(tables))
             columns = [_VS30, _LANDFORM]
@@ -51,8 +51,11 @@ def parse_surface(reading: Reading, writer: ArchiveWriter) -> Parsed:
                 if fault := _fault(vs30_m_s[:, None]):
                     raise table.error(fault.row, _VS30.name, fault.problem, fault.mend)
                 kept = ~np.isnan(vs30_m_s)
+                blanks += int(np.count_nonzero(~kept))
                 reading.places.add(table, pairs, kept)
                 writer.append(_single(vs30_m_s[kept, None]))
+        if blanks:
+            reading.notes.append(f"{tables[0]}: {blanks:,} rows have no Vs30.")
         placed = reading.placed()
     arrays = reading.index(placed, writer)
     return arrays, reading.facts(placed, arrays, form)

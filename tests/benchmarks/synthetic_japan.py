@@ -228,7 +228,7 @@ def generate(folder, scale=1.0):
     (folder / "land.geojson").write_text(json.dumps(mask))
     project = folder / "project.toml"
     project.write_text(
-        "# SYNTHETIC: for measuring time and memory only.\n"
+        'title = "Synthetic Japan, for measuring time and memory"\nsynthetic = true\n\n'
         f"[grid]\nbounds = [{west:.6f}, {south:.6f}, {east:.6f}, {north:.6f}]\n"
         'mask = "land.geojson"\n\n'
         f'[model]\ndeep = "{NAME}-LYRD.csv"\nlayers = "{NAME}-PYS.csv"\n'

@@ -184,3 +184,13 @@ def test_damage_raises_only_our_own_error(folder, part, at, cut, junk):
             columns = model.sample([139.001], [35.001]).columns
         assert (columns.thickness_m >= 0).all()
         assert (columns.vs_m_s > 0).all()
+
+
+def test_vs30_in_km_s_is_refused_and_a_blank_is_reported(folder):
+    folder.table("deep.csv", HEADER, [GOOD])
+    folder.table("v.csv", "meshcode,vs30", [(5238337031, 250), (5238337032, 0.25)])
+    error = refusal(folder, vs30="v.csv")
+    assert (error.line, "km/s" in str(error)) == (3, True)
+    folder.table("v.csv", "meshcode,vs30", [(5238337031, 250), (5238337032, "")])
+    with pytest.warns(AmpgridWarning, match="no Vs30"):
+        folder.open(vs30="v.csv")

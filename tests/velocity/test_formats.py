@@ -3,10 +3,12 @@
 import gzip
 import io
 import tarfile
+import textwrap
 import zipfile
 
 import numpy as np
 import pytest
+import rasterio
 from affine import Affine
 from pyproj import Geod
 
@@ -229,3 +231,28 @@ def test_no_herp_layer_is_passed_over(folder, under):
         folder.open(layers=None)
     model = folder.open(layers=None, columns={"地震基盤上面深度": "Vs3100上面深度"})
     assert model.half_space_vs_m_s == 3100
+
+
+def test_the_manuals_first_map_builds(folder, root, run, monkeypatch):
+    manual = textwrap.dedent((root / "docs/jshis.md").read_text().split("```toml")[1])
+    project = manual.partition("```")[0]
+    bounds = "bounds = [138.375, 34.975, 138.3875, 34.985]"
+    folder.write("kanto.toml", project.replace('region = "kanto"', bounds))
+    surface = "# CODE, JCODE, AVS, ARV\n5238337032, 11, 297.6, 1.29\n"
+    for name, text in ((LYRD, DEPTHS), (PYS, PROPERTIES), (SURFACE, surface)):
+        folder.write(name.replace(".csv", ".zip"), zipped({name: text}))
+    monkeypatch.chdir(folder.path)
+    assert run("query", "kanto.toml", "--at", "138.37969,34.98021").exit_code == 0
+    assert run("build", "kanto.toml", "--out", "maps").exit_code == 0
+    with rasterio.open("maps/vs30.tif") as raster:
+        assert next(raster.sample([PLACE]))[0] == pytest.approx(297.6)
+        assert raster.read(masked=True).count() == 1
+
+
+def test_the_pys_files_own_q_may_be_chosen(folder, under):
+    files = {
+        "deep": folder.write(LYRD, DEPTHS),
+        "layers": folder.write(PYS, PROPERTIES),
+    }
+    column = under(folder.open(columns={"SQS": "q0"}, **files), *PLACE)
+    assert [row[3] for row in column] == [60, 150, 300]
