@@ -11,10 +11,10 @@ from typing import TypeVar
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
 
 from ampgrid.arrays import Bools, Floats, Ints
+from ampgrid.estimate.envelope import Envelope
 from ampgrid.jit import kernel
 
 #: A path term with less than this share of its sum of squares left, once sources and
@@ -51,12 +51,27 @@ def connected_parts(
     event: Ints, station: Ints, n_events: int, n_stations: int
 ) -> tuple[Ints, Ints]:
     """Label events and stations so that those linked by records share a label."""
-    size = n_events + n_stations
-    links = sparse.coo_array(
-        (np.ones(len(event)), (event, n_events + station)), shape=(size, size)
-    )
+    links = _links(event, station, n_events, n_stations)
     labels = connected_components(links, directed=False)[1].astype(np.int64)
     return labels[:n_events], labels[n_events:]
+
+
+def neighbourly_order(
+    event: Ints, station: Ints, n_events: int, n_stations: int
+) -> tuple[Ints, Ints]:
+    """List the events, and the stations, so that those that share records are close."""
+    order = reverse_cuthill_mckee(_links(event, station, n_events, n_stations)).astype(
+        np.int64
+    )
+    return order[order < n_events], order[order >= n_events] - n_events
+
+
+def _links(
+    event: Ints, station: Ints, n_events: int, n_stations: int
+) -> sparse.csr_array:
+    size = n_events + n_stations
+    ends = event, n_events + station
+    return sparse.csr_array((np.ones(len(event)), ends), shape=(size, size))
 
 
 def solve(
@@ -68,6 +83,7 @@ def solve(
     event_part: Ints,
     station_part: Ints,
     reference: Bools,
+    order: tuple[Ints, Ints],
 ) -> Solution:
     """Solve with the site terms of each part's reference stations averaging zero.
 
@@ -83,8 +99,10 @@ def solve(
         The labels of `connected_parts`. A part with records must hold a reference.
     reference
         Which stations are references.
+    order
+        That of `neighbourly_order`. Any order gives the same terms, but more slowly.
     """
-    effects = _Effects(event, station, event_part, station_part)
+    effects = _Effects(event, station, event_part, station_part, order)
     columns = np.column_stack([observed, path])
     source, site = effects.fit(columns)
     left = columns - source[event] - site[station]
@@ -155,7 +173,12 @@ class _Effects:
     """
 
     def __init__(
-        self, event: Ints, station: Ints, event_part: Ints, station_part: Ints
+        self,
+        event: Ints,
+        station: Ints,
+        event_part: Ints,
+        station_part: Ints,
+        order: tuple[Ints, Ints],
     ) -> None:
         self._event, self._station = event, station
         self.event_count = np.bincount(event, minlength=len(event_part))
@@ -165,25 +188,29 @@ class _Effects:
         )
         kept, gone = self._order(event, station)
         kept_count, gone_count = self._order(self.event_count, self.station_count)
-        self._kept = np.flatnonzero(kept_count)
-        self._n_kept = len(kept_count)
-        self._share = 1 / gone_count.clip(1)
-        place = np.cumsum(kept_count > 0) - 1
-        self._links = sparse.csr_array(
-            (np.ones(len(event)), (gone, place[kept])),
-            shape=(len(gone_count), len(self._kept)),
+        self._n_kept, self._share = len(kept_count), 1 / gone_count.clip(1)
+        neighbourly = self._order(*order)[0]
+        self._kept = neighbourly[kept_count[neighbourly] > 0]
+        size = len(self._kept)
+        place = np.zeros(len(kept_count), dtype=np.int64)
+        place[self._kept] = np.arange(size)
+        # Transposing sorts the members of each eliminated term, and faster than a sort.
+        shape = size, len(gone_count)
+        links = sparse.csr_array(
+            (np.ones(len(event)), (place[kept], gone)), shape=shape
         )
-        self._links.sort_indices()
+        self._links = links.T.tocsr()
 
-        schur = np.diag(kept_count[self._kept].astype(float))
-        pinned = np.unique(
-            self._order(event_part, station_part)[0][self._kept], return_index=True
-        )[1]
+        parts = self._order(event_part, station_part)[0][self._kept]
+        pinned = np.unique(parts, return_index=True)[1]
         self.n_parts = len(pinned)
+        schur, last_row = np.zeros((size, size)), np.arange(size)
+        np.fill_diagonal(schur, kept_count[self._kept])
         schur[pinned, pinned] += 1
-        _eliminate(schur, self._links.indptr, self._links.indices, self._share)
-        # The transpose is the same memory in Fortran's order, so LAPACK copies nothing.
-        self._factor = lapack.dpotrf(schur.T, lower=0, clean=0, overwrite_a=1)[0]
+        _eliminate(
+            schur, last_row, self._links.indptr, self._links.indices, self._share
+        )
+        self._factor = Envelope(schur, last_row)
 
     def _order(self, of_events: _T, of_stations: _T) -> tuple[_T, _T]:
         """Turn (events, stations) into (kept, eliminated), or back."""
@@ -207,12 +234,12 @@ class _Effects:
         share = self._share[:, None]
         reduced = right_kept[self._kept] - self._links.T @ (share * right_gone)
         kept = np.zeros_like(right_kept)
-        kept[self._kept] = lapack.dpotrs(self._factor, reduced, lower=0)[0]
+        kept[self._kept] = self._factor.solve(reduced)
         return self._order(kept, share * (right_gone - self._links @ kept[self._kept]))
 
     def inverse_diagonal(self) -> tuple[Floats, Floats]:
         """Return the diagonal of that inverse, for events and for stations."""
-        inverse = lapack.dpotri(self._factor, lower=0)[0].T
+        inverse = self._factor.inverse()
         kept = np.zeros(self._n_kept)
         kept[self._kept] = np.diag(inverse)
         sums = _block_sums(inverse, self._links.indptr, self._links.indices)
@@ -220,25 +247,31 @@ class _Effects:
 
 
 @kernel
-def _eliminate(schur: Floats, starts: Ints, members: Ints, share: Floats) -> None:
+def _eliminate(
+    schur: Floats, last_row: Ints, starts: Ints, members: Ints, share: Floats
+) -> None:
     """Subtract from the lower triangle each eliminated term's coupling."""
     for term in range(len(starts) - 1):
-        for i in range(starts[term], starts[term + 1]):
-            row = schur[members[i]]
-            for j in range(starts[term], i + 1):
-                row[members[j]] -= share[term]
+        # Unsigned indices spare the test for negative ones.
+        own, weight = (
+            members[starts[term] : starts[term + 1]].astype(np.uint32),
+            share[term],
+        )
+        for i, member in enumerate(own):
+            last_row[member] = max(last_row[member], own[-1])
+            for other in own[: i + 1]:
+                schur[member, other] -= weight
 
 
-@kernel
-def _block_sums(lower: Floats, starts: Ints, members: Ints) -> Floats:
-    """Sum a symmetric matrix, given by its lower triangle, over each term's members."""
+@kernel(fastmath=True)
+def _block_sums(inverse: Floats, starts: Ints, members: Ints) -> Floats:
+    """Sum a symmetric matrix over all pairs of each eliminated term's members."""
     sums = np.zeros(len(starts) - 1)
     for term in range(len(sums)):
-        total = 0.0
-        for i in range(starts[term], starts[term + 1]):
-            row = lower[members[i]]
-            total += 0.5 * row[members[i]]
-            for j in range(starts[term], i):
-                total += row[members[j]]
+        own, total = members[starts[term] : starts[term + 1]].astype(np.uint32), 0.0
+        for i, member in enumerate(own):
+            total += 0.5 * inverse[member, member]
+            for other in own[:i]:
+                total += inverse[member, other]
         sums[term] = 2 * total
     return sums

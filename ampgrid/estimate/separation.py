@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from ampgrid.estimate.inversion import (
     Solution,
     UnresolvedPathError,
     connected_parts,
+    neighbourly_order,
     solve,
 )
 from ampgrid.estimate.spectral_means import LogSpectra, station_variance
@@ -28,6 +30,13 @@ class Network:
     path: Floats
     n_events: int
     reference: Bools
+
+    @cached_property
+    def order(self) -> tuple[Ints, Ints]:
+        """An order of events and stations that suits every subset of the records."""
+        return neighbourly_order(
+            self.event, self.station, self.n_events, len(self.reference)
+        )
 
 
 @dataclass(frozen=True)
@@ -108,6 +117,7 @@ def _separate_alike(
             event_part=event_part,
             station_part=station_part,
             reference=network.reference,
+            order=network.order,
         )
     except UnresolvedPathError:
         result.unresolved[at] = True

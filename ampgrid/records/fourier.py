@@ -137,6 +137,8 @@ def prewhiten(
     # Power in velocity for each octave peaks at √3 times an omega-squared source's
     # corner.
     corner_hz = trial_hz[np.argmax(power.sum(axis=0) / trial_hz)] / math.sqrt(3)
+    if corner_hz * window.length_s < 2:  # The window's band is flat already.
+        return gal, np.ones(len(frequency_hz))
     zeros = -2 * np.pi * np.array([0, corner_hz, corner_hz])
     poles = np.full(3, -2 * np.pi * _WHITE_FROM_CYCLES / window.length_s)
     sections = signal.zpk2sos(*signal.bilinear_zpk(zeros, poles, 1, 1 / step_s))
