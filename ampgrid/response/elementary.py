@@ -1,6 +1,7 @@
 """Elementary functions of lanes, as short minimax approximations."""
 
-from ampgrid.response.lanes import Lanes, at_least, inlined, ldexp, nearest
+from ampgrid.response.compiling import inlined
+from ampgrid.response.lanes import Lanes, at_least, ldexp, nearest
 
 
 @inlined

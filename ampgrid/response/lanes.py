@@ -16,17 +16,8 @@ from numba.core import cgutils, types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from ampgrid.arrays import Floats32
-from ampgrid.jit import kernel
 
 WIDTH = 16
-
-# These kernels allocate nothing, so they count no references. One that does count must
-# not call them, as it would release arrays that they return. Only `outer` kernels can
-# be called from Python; leaving the entry point out of the rest shortens compilation.
-_HIDDEN = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-outer = kernel(_nrt=False, no_cfunc_wrapper=True)
-inner = kernel(**_HIDDEN)
-inlined = kernel(forceinline=True, **_HIDDEN)
 
 Stub = TypeVar("Stub", bound=Callable[..., Any])
 
@@ -44,7 +35,7 @@ class Lanes(Protocol):
     def __rtruediv__(self, other: float) -> "Lanes": ...
 
 
-class _LanesType(types.Type):  # type: ignore[misc]
+class _LanesType(types.Type):
     def __init__(self) -> None:
         super().__init__(name=f"Lanes{WIDTH}")
 

@@ -20,6 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ampgrid.arrays import Floats32
+from ampgrid.response.compiling import inlined, inner
 from ampgrid.response.elementary import exp2, exp2_near_zero, polar, wrap
 from ampgrid.response.lanes import (
     WIDTH,
@@ -27,8 +28,6 @@ from ampgrid.response.lanes import (
     at_least,
     at_most,
     empty_rows,
-    inlined,
-    inner,
     largest,
     load,
     spread,
@@ -51,7 +50,7 @@ _LEAST_TABULATED_Q0 = 4.99
 
 # Rows of a column's table, which has an entry for each layer of non-zero thickness.
 TIME_S, IMPEDANCE, _INVERSE_Q0 = 0, 1, 2
-_TURNS, _DECAY, _K_REAL, _K_IMAGINARY = 3, 6, 9, 12  # three coefficients each
+_TURNS, _DECAY, _K = 3, 6, 9  # three coefficients for each term, of which k has two
 _ROWS = 15
 
 Stack = tuple[Floats32, Floats32, Floats32, Floats32]
@@ -191,10 +190,10 @@ def _cross(waves: _Four, modulus: Lanes, turns: Lanes, k: tuple[Lanes, Lanes]) -
 
 
 @inlined
-def _quadratic(table: Floats32, place: tuple[int, int], u: Lanes) -> Lanes:
-    row, layer = place
-    value: Lanes = (u * table[row + 2, layer] + table[row + 1, layer]) * u
-    return value + float(table[row, layer])
+def _quadratics(table: Floats32, row: int, layer: int, u: Lanes) -> tuple[Lanes, Lanes]:
+    """Evaluate two neighbouring terms of a layer."""
+    c = table[row:, layer]
+    return (u * c[2] + c[1]) * u + c[0], (u * c[5] + c[4]) * u + c[3]
 
 
 @inlined
@@ -207,16 +206,14 @@ def _descend_by_table(
     slight = largest(f_g) * column.fastest_decay < 0.49
     # As one loop, these two would be a chain too long for the processor to overlap.
     for layer in range(column.layers):
-        power = _quadratic(table, (_DECAY, layer), u) * f_g
-        turns = _quadratic(table, (_TURNS, layer), u) * frequency_hz
+        turns, decay = _quadratics(table, _TURNS, layer, u)
+        power = decay * f_g
         store(trips, layer, 0, exp2_near_zero(power) if slight else exp2(power))
-        store(trips, layer, WIDTH, wrap(turns))
+        store(trips, layer, WIDTH, wrap(turns * frequency_hz))
     waves = (spread(1.0), spread(0.0), spread(1.0), spread(0.0))
     for layer in range(column.layers):
-        k = (
-            _quadratic(table, (_K_REAL, layer), u),
-            _quadratic(table, (_K_IMAGINARY, layer), u) * g,
-        )
+        k_re, k_im = _quadratics(table, _K, layer, u)
+        k = (k_re, k_im * g)
         waves = _cross(waves, load(trips, layer, 0), load(trips, layer, WIDTH), k)
     return waves, (u * column.decay[2] + column.decay[1]) * u + column.decay[0]
 

@@ -16,18 +16,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ampgrid.arrays import Floats, Floats32, Ints
+from ampgrid.response.compiling import inlined, inner
 from ampgrid.response.elementary import exp2, main_lobe
-from ampgrid.response.lanes import (
-    WIDTH,
-    Lanes,
-    empty_rows,
-    inlined,
-    inner,
-    load,
-    spread,
-    store,
-    total,
-)
+from ampgrid.response.lanes import WIDTH, Lanes, empty_rows, load, spread, store, total
 from ampgrid.response.propagation import (
     FLOOR,
     Q_CORNERS_HZ,
@@ -161,9 +152,8 @@ def _integrate(column: Column, window: Window, work: Workspace, pieces: int) -> 
         even, odd = amplitude(even_re, even_im), amplitude(odd_re, odd_im)
         step_re, step_im = odd_re - even_re, odd_im - even_im
         change = (step_re * step_re + step_im * step_im) * (even * odd)
-        doubt = change * change * (1 / _CHANGE_LIMIT) + (even + odd) * (
-            (abs(last_re) + abs(last_im)) * (0.5 / _LAST_TERM_LIMIT)
-        )
+        last = float(abs(last_re) + abs(last_im)) * (0.5 / _LAST_TERM_LIMIT)
+        doubt = change * change * (1 / _CHANGE_LIMIT) + (even + odd) * last
         middle, reach = work.piece_at[piece, 0], work.piece_at[piece, 1]
         even_weight = _weight(load(SAMPLES, 0, 0) * reach + middle, window)
         odd_weight = _weight(load(SAMPLES, 0, WIDTH) * reach + middle, window)
@@ -174,57 +164,53 @@ def _integrate(column: Column, window: Window, work: Workspace, pieces: int) -> 
 
 
 @inlined
-def _plan(
-    column: Column,
-    window: Window,
-    work: Workspace,
-    pieces: int,
-    piece: tuple[int, int, float, float],
-) -> int:
-    """Add a piece to those planned, and return how many then wait."""
-    work.piece_of[pieces, 0], work.piece_of[pieces, 1] = piece[0], piece[1]
-    work.piece_at[pieces, 0], work.piece_at[pieces, 1] = piece[2], piece[3]
-    if pieces + 1 < _CAPACITY:
-        return pieces + 1
-    _integrate(column, window, work, pieces + 1)
-    return 0
+def _extent(centre_hz: float, window: Window) -> tuple[float, float, float]:
+    """Find a window's ends, and its width if all were as stretched as the upper end."""
+    if window.logarithmic:
+        ratio = 2.0**window.half_width
+        high_hz = centre_hz * ratio
+        return centre_hz / ratio, high_hz, 2 * math.log(2) * window.half_width * high_hz
+    reach_hz = window.half_width
+    return centre_hz - reach_hz, centre_hz + reach_hz, 2 * reach_hz
 
 
 @inlined
 def _attempt(
     column: Column, window: Window, work: Workspace, windows: int, narrowing: int
 ) -> None:
-    """Find the sums of the pending windows."""
-    time_s = max(column.time_s, _LEAST_TIME_S)
-    ratio = 2.0**window.half_width if window.logarithmic else 1.0
-    reach_hz = 0.0 if window.logarithmic else window.half_width
+    """Cut the pending windows into pieces, and find their sums."""
     lower_hz, upper_hz = Q_CORNERS_HZ
-    pieces = 0
+    pieces = int(np.int64(0))  # a bare 0 would compile the callees a second time
     for which in work.pending[:windows]:
         for entry in range(3):
             work.sums[which, entry] = 0.0
         centre_hz = work.centre_hz[which]
-        low_hz, high_hz = centre_hz / ratio - reach_hz, centre_hz * ratio + reach_hz
-        width_hz = high_hz - low_hz
-        if window.logarithmic:  # at the pace of its upper end
-            width_hz = 2 * math.log(2) * window.half_width * high_hz
+        low_hz, high_hz, width_hz = _extent(centre_hz, window)
+        span = width_hz * max(column.time_s, _LEAST_TIME_S)
         kinked = low_hz < lower_hz < high_hz or low_hz < upper_hz < high_hz
-        rule = int(width_hz * time_s * (1 / _SPAN_PER_NODE)) + kinked
-        blocked = low_hz < 0 or (kinked and width_hz > _WIDEST_ACROSS_CORNER_HZ)
-        if narrowing == 1 and rule < PART and not blocked:
-            pieces = _plan(column, window, work, pieces, (which, rule, 0.0, 1.0))
-            continue
-        density = max(width_hz * time_s / _SPAN_OF_PIECE, 1.0) * narrowing / 2
+        rule = int(span * (1 / _SPAN_PER_NODE)) + kinked
+        broken = low_hz < 0 or (kinked and width_hz > _WIDEST_ACROSS_CORNER_HZ)
+        whole = narrowing == 1 and rule < PART and not broken
+        density = max(span * (1 / _SPAN_OF_PIECE), 1.0) * narrowing / 2
         start = _position(0.0, centre_hz, window) if low_hz < 0 else -1.0
         for end_hz in (lower_hz, upper_hz, math.inf):
-            if end_hz < low_hz or start >= 1:
+            last = end_hz >= high_hz
+            if end_hz < low_hz or (whole and not last):
                 continue
-            end = _position(end_hz, centre_hz, window) if end_hz < high_hz else 1.0
-            count = math.ceil((end - start) * density)
-            for i in range(count):
+            end = 1.0 if last else _position(end_hz, centre_hz, window)
+            count = 1 if whole else math.ceil((end - start) * density)
+            for piece in range(count):
                 reach = (end - start) / (2 * count)
-                piece = (which, PART, start + (2 * i + 1) * reach, reach)
-                pieces = _plan(column, window, work, pieces, piece)
+                work.piece_of[pieces, 0] = which
+                work.piece_of[pieces, 1] = rule if whole else PART
+                work.piece_at[pieces, 0] = start + (2 * piece + 1) * reach
+                work.piece_at[pieces, 1] = reach
+                pieces += 1
+                if pieces == _CAPACITY:
+                    _integrate(column, window, work, pieces)
+                    pieces -= _CAPACITY
+            if last:
+                break
             start = end
     _integrate(column, window, work, pieces)
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from ampgrid.arrays import Floats32
 from ampgrid.response.columns import Layered, checked_stack
-from ampgrid.response.lanes import WIDTH, inlined, load, outer, store
+from ampgrid.response.compiling import inlined, outer
+from ampgrid.response.lanes import WIDTH, load, store
 from ampgrid.response.propagation import (
     IMPEDANCE,
     TIME_S,
@@ -18,18 +19,19 @@ from ampgrid.response.propagation import (
     tabulate,
 )
 
-_CLEAR_PEAK = 1.5  # a slight contrast deep in the rock makes peaks lower than this
-_FAINT_PEAK = 1.001  # and rounding makes peaks lower than this
+# A slight contrast deep in the rock makes low peaks, and ripples on a slope.
+_CLEAR_PEAK, _CLEAR_FALL = 1.5, 0.9
+_FAINT_PEAK = 1.001  # anything lower may be rounding
 _SEARCHED_HZ = 20.0
 _COUNT = np.arange(WIDTH, dtype=np.float32)[None]
 
 
 def fundamental_frequency(columns: Layered) -> Floats32:
-    """Find f0 in Hz, shape (columns,): the lowest peak of raw |TF| that reaches 1.5.
+    """Find f0 in Hz, shape (columns,): the first clear peak of raw |TF|.
 
-    Where no peak up to 20 Hz does, it is the highest peak. Under very thin soil the
-    search goes on to take in the first resonance. It is NaN where no peak exceeds 1,
-    as on bare rock.
+    A clear peak reaches 1.5, and |TF| then falls by a tenth before it climbs higher.
+    With none up to 20 Hz (further under very thin soil), f0 is the highest peak. It is
+    NaN where no peak exceeds 1, as on bare rock.
     """
     stack = checked_stack(columns)
     out = np.empty(len(stack[0]), np.float32)
@@ -57,24 +59,26 @@ def _dunkerley_hz(table: Floats32, layers: int) -> float:
 
 @inlined
 def _first_peak_hz(column: Column, scan: Floats32) -> float:
-    """Scan upward for troughs of 1 / |TF| ** 2, which is a parabola near each."""
+    """Scan 1 / |TF| ** 2 upward, refining each of its extremes by a parabola."""
     bound_hz = _dunkerley_hz(column.table, column.layers)
-    start_hz = 0.6 * bound_hz  # damping and a soft base lower the peak
+    next_hz = 0.72 * bound_hz  # damping and a soft base lower the peak
     best_hz, best = math.nan, _FAINT_PEAK**-2
-    while start_hz < max(_SEARCHED_HZ, 2 * bound_hz):
+    while next_hz < max(_SEARCHED_HZ, 2 * bound_hz):
         # The fastest ripple has a period of 1 / (2 time), and gets six samples.
-        step_hz = min(start_hz / 5, 1 / (12 * column.time_s))
+        step_hz = min(next_hz / 6, 1 / (12 * column.time_s))
+        start_hz = next_hz - step_hz  # the first and last samples are only neighbours
         frequency_hz = load(_COUNT, 0, 0) * step_hz + start_hz
         real, imaginary = inverse_transfer(column, frequency_hz)
         store(scan, 0, 0, real * real + imaginary * imaginary)
         for i in range(1, WIDTH - 1):
             fall, rise = scan[0, i - 1] - scan[0, i], scan[0, i + 1] - scan[0, i]
-            if fall > 0 and rise >= 0:
+            value = scan[0, i]
+            if (fall > 0) == (rise >= 0) and fall + rise != 0:
                 shift = 0.5 * (fall - rise) / (fall + rise)
-                trough = scan[0, i] - 0.25 * (fall - rise) * shift
-                if trough < best:
-                    best_hz, best = start_hz + (i + shift) * step_hz, trough
-                if trough <= _CLEAR_PEAK**-2:
-                    return best_hz
-        start_hz += (WIDTH - 2) * step_hz
+                value -= 0.25 * (fall - rise) * shift
+                if fall > 0 and value < best:
+                    best_hz, best = start_hz + (i + shift) * step_hz, value
+            if best <= _CLEAR_PEAK**-2 and value * _CLEAR_FALL**2 >= best:
+                return best_hz
+        next_hz += (WIDTH - 2) * step_hz
     return best_hz

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 from ampgrid.arrays import Floats, Floats32, Ints
 from ampgrid.errors import InputError
 from ampgrid.response.columns import Layered, checked_stack
-from ampgrid.response.lanes import WIDTH, load, outer, store
+from ampgrid.response.compiling import outer
+from ampgrid.response.lanes import WIDTH, load, store
 from ampgrid.response.propagation import (
     Room,
     Stack,
@@ -101,7 +102,7 @@ def _fill_raw(
             real, imaginary = inverse_transfer(column, frequency_hz)
             store(padded, 1, start, amplitude(real, imaginary))
         for i in range(out.shape[1]):
-            out[row, i] = padded[1, i]
+            out[row, i] = padded[1, i] if column.layers else 1.0
 
 
 @outer
