@@ -144,7 +144,8 @@ def _from_frame(frame: pd.DataFrame, schema: Schema, file: str) -> Table:
         if column.kind == "number" and series.dtype.kind in "iuf":
             cells[position] = series.to_numpy(np.float64, na_value=np.nan)
         else:
-            text = series.astype(str).to_numpy(dtype=object)
+            # Through objects, since pandas would print a time of midnight as a date.
+            text = series.astype(object).astype(str).to_numpy(dtype=object)
             cells[position] = np.where(series.isna(), "", text)
     # Lines are those of the frame saved as CSV, below its header.
     return _convert(cells, columns, np.arange(len(frame)) + 2, file, DecimalMarks())
