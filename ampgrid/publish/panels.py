@@ -71,7 +71,7 @@ def draw_ticks(axes: Axes, frame: Frame, *, left: bool, bottom: bool) -> None:
         (axes.yaxis, left, north, south, axes.bbox.height, "NS"),
     ):
         locator = MaxNLocator(
-            max(int(pixels / 85), 1), steps=[1, 2, 5, 10], min_n_ticks=1
+            min(int(pixels / 85), 7) or 1, steps=[1, 2, 5, 10], min_n_ticks=1
         )
         values = np.asarray(locator.tick_values(min(start, end), max(start, end)))
         shares = (values - start) / (end - start)

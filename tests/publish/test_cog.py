@@ -57,7 +57,7 @@ def overviews(path):
 
 
 @pytest.mark.parametrize(
-    "shape", [(1, 1), (512, 512), (513, 600), (3, 2100), (1100, 1)]
+    "shape", [(1, 1), (512, 512), (513, 600), (3, 2100), (1100, 2)]
 )
 def test_any_shape_is_a_strict_cog_with_the_same_cells(tmp_path, route, shape):
     values = np.random.default_rng(0).lognormal(size=shape).astype("f4")
@@ -66,6 +66,11 @@ def test_any_shape_is_a_strict_cog_with_the_same_cells(tmp_path, route, shape):
     with rasterio.open(tmp_path / "a.tif") as dataset:
         np.testing.assert_array_equal(dataset.read(1), values)
     assert [path.name for path in tmp_path.iterdir()] == ["a.tif"]
+
+
+def test_a_single_column_is_valid_though_it_can_have_no_overview(tmp_path):
+    write_cog(tmp_path / "a.tif", grid_of(1100, 1), LAYER, np.ones((1100, 1)))
+    assert cog_validate(tmp_path / "a.tif", quiet=True)[:2] == (True, [])
 
 
 def test_every_raster_of_a_build_is_a_strict_cog_with_its_mark_in_place(example):

@@ -1,6 +1,7 @@
 import hashlib
 import io
 import json
+import re
 import shutil
 import socket
 
@@ -147,3 +148,14 @@ def test_titiler_draws_tiles_with_the_items_render_settings(example, titiler):
     assert colour("intensity", 0, 5 - example.col)[3] == 0
     for name in ("fmr", "amr", "sigma_0.5s"):
         assert colour(name, 0, 0) != colour(name, 0, 1)
+
+
+def test_the_manuals_urls_work(mesh_example, titiler, root, monkeypatch):
+    manual = (root / "docs/gis.md").read_text("utf-8").replace("_1s.tif", "_2s.tif")
+    tiles, point = re.findall(r"^http://127.0.0.1:8000(\S+)", manual, re.MULTILINE)
+    monkeypatch.chdir(mesh_example.folder)
+    lon, lat = mesh_example.lonlat()
+    response = titiler.get(tiles.format(**WEB.tile(lon, lat, 10)._asdict()))
+    assert response.headers["content-type"] == "image/png"
+    point = re.sub(r"point/[^?]+", f"point/{lon},{lat}", point)
+    assert titiler.get(point).json()["values"] == [40]

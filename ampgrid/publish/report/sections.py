@@ -123,7 +123,8 @@ def _ratios(publication: Publication) -> str:
     )
     lead = (
         "The frequency and amplitude modification ratios, gridded from the stations. "
-        "The corrected spectrum is AMR × theory(f / FMR), times WSR if there is one."
+        "The corrected spectrum is AMR&nbsp;×&nbsp;theory(f/FMR), "
+        "times WSR if there is one."
     )
     content = f'<div class="pair">{maps}</div>'
     return _section("ratios", "The correction", lead, content) if maps else ""
