@@ -111,7 +111,7 @@ def _set_properties_aside(reading: Reading) -> tuple[list[Member], dict[str, Any
                 file=other.source,
                 mend="give deep the files of one edition only",
             )
-    return tables, {"layers": [layers.source, layers.rows().tolist()]}
+    return tables, {"layers": [properties[0].name, layers.rows().tolist()]}
 
 
 def _read_tables(

@@ -121,11 +121,14 @@ class VelocityModel:
 
     def describe(self) -> dict[str, Any]:
         """Return how the files were understood, as JSON values."""
-        soil = self.settings.top_soil
+        soil, source = self.settings.top_soil, self.layers.source
+        # A build's record is published, so it names files without their folders.
+        for file in self.files:
+            source = source.replace(str(file), file.name)
         return {
             **{name: _describe(part) for name, part in self._parts().items()},
             "layers": {
-                "source": self.layers.source,
+                "source": source,
                 "vs_m_s": self.layers.vs_m_s.tolist(),
                 "density_kg_m3": self.layers.density_kg_m3.tolist(),
                 "q0": self.layers.q0.tolist(),

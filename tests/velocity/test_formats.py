@@ -74,6 +74,7 @@ def test_a_pys_file_among_the_depths_gives_the_layers(folder, under):
     model = folder.open(deep="D-V4*", layers=None)
     assert under(model, *PLACE) == COLUMN
     assert [file.name for file in model.files] == [LYRD, PYS]
+    assert model.describe()["layers"]["source"] == PYS
 
 
 def test_layer_i_lies_above_di(folder, under):
