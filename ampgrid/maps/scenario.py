@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ampgrid.arrays import Floats, Floats32, StrPath
+from ampgrid.arrays import Floats, Floats32, Progress, StrPath
 from ampgrid.errors import InputError, warn
 from ampgrid.estimate.ground_motion import kanno2006
 from ampgrid.estimate.ground_motion.conversions import INTENSITY_4_TO_7
@@ -76,7 +76,7 @@ def scenario(
     point_source: bool = False,
     anomalous: bool = False,
     title: str | None = None,
-    progress: Callable[[str, int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> Scenario:
     """Map the median PGV, PGA, SA and JMA intensity of an earthquake.
 

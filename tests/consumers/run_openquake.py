@@ -1,6 +1,6 @@
-"""Run scenario jobs, and give each site's motions as JSON. Runs in OpenQuake's environment.
+"""Run scenario jobs, and give each site's motions as JSON.
 
-HOME takes the engine's database and results.
+This runs in OpenQuake's environment. HOME takes the engine's database and results.
 """
 
 import json

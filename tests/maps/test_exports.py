@@ -101,7 +101,8 @@ def consumer(need_tool, root, tmp_path):
 def test_shakemap_finds_the_marked_cell(grid, consumer, tmp_path):
     (tmp_path / ".shakemap").mkdir()
     (tmp_path / ".shakemap/profiles.conf").write_text(
-        f"profile = test\n[profiles]\n[[test]]\ninstall_path = {tmp_path}\ndata_path = {tmp_path}\n"
+        f"profile = test\n[profiles]\n[[test]]\ninstall_path = {tmp_path}\n"
+        f"data_path = {tmp_path}\n"
     )
     export_shakemap(
         make_build(tmp_path / "maps", grid),
@@ -143,8 +144,8 @@ ROCK_JOB = """
 [general]
 description = One earthquake, without scatter
 calculation_mode = scenario
-rupture_dict = {'lon': 139.7, 'lat': 35.6, 'dep': 10, 'mag': 7, 'rake': 0, 'strike': 0, \
-'dip': 90}
+rupture_dict = {'lon': 139.7, 'lat': 35.6, 'dep': 10, 'mag': 7, 'rake': 0, \
+'strike': 0, 'dip': 90}
 gsim = Kanno2006Shallow
 truncation_level = 0
 maximum_distance = 200
