@@ -50,8 +50,10 @@ _LEAST_TABULATED_Q0 = 4.99
 
 # Rows of a column's table, which has an entry for each layer of non-zero thickness.
 TIME_S, IMPEDANCE, _INVERSE_Q0 = 0, 1, 2
-_TURNS, _DECAY, _K = 3, 6, 9  # three coefficients for each term, of which k has two
-_ROWS = 15
+# A term has four rows: three coefficients, the first of which is its value above the
+# corners, and then its value below them.
+_TURNS, _DECAY, _K_RE, _K_IM, _ROWS = 3, 7, 11, 15, 19
+_AT_LOW = 3
 
 Stack = tuple[Floats32, Floats32, Floats32, Floats32]
 """Thickness, Vs, density and Q0 of many columns, each of shape (columns, layers)."""
@@ -120,6 +122,12 @@ def _exact_terms(
 
 
 @inlined
+def _variable(g: Lanes) -> Lanes:
+    """Find the quadratics' variable, which is exactly zero above the corners."""
+    return (g - _G_HIGH) * (g + _G_HIGH)
+
+
+@inlined
 def _gather(stack: Stack, which: int, table: Floats32) -> int:
     """Copy a column's layers of non-zero thickness to the table, and count them."""
     thickness_m, vs_m_s, density_kg_m3, q0 = stack
@@ -144,6 +152,7 @@ def tabulate(stack: Stack, which: int, room: Room) -> Column:
     table, trips = room
     layers = _gather(stack, which, table)
     near, far = _G_BETWEEN**2 - _G_HIGH**2, _G_LOW**2 - _G_HIGH**2
+    u = _variable(spread(_G_LOW))
     time_s = constant = linear = square = fastest = lossiest = spread(0.0)
     for start in range(0, layers, WIDTH):
         time = load(table, TIME_S, start)
@@ -153,12 +162,14 @@ def tabulate(stack: Stack, which: int, room: Room) -> Column:
         high = _exact_terms(time, ratio, own, below, spread(_G_HIGH))
         between = _exact_terms(time, ratio, own, below, spread(_G_BETWEEN))
         low = _exact_terms(time, ratio, own, below, spread(_G_LOW))
-        for term in range(4):  # Newton's divided differences, in g**2 - _G_HIGH**2
+        for term in range(4):  # Newton's divided differences
             slope = (between[term] - high[term]) * (1 / near)
             bend = ((low[term] - high[term]) * (1 / far) - slope) * (1 / (far - near))
-            store(table, _TURNS + 3 * term, start, high[term])
-            store(table, _TURNS + 3 * term + 1, start, slope - bend * near)
-            store(table, _TURNS + 3 * term + 2, start, bend)
+            slope, row = slope - bend * near, _TURNS + 4 * term
+            store(table, row, start, high[term])
+            store(table, row + 1, start, slope)
+            store(table, row + 2, start, bend)
+            store(table, row + _AT_LOW, start, (u * bend + slope) * u + high[term])
         time_s = time_s + time
         constant = constant + load(table, _DECAY, start)
         linear = linear + load(table, _DECAY + 1, start)
@@ -193,28 +204,41 @@ def _cross(waves: _Four, modulus: Lanes, turns: Lanes, k: tuple[Lanes, Lanes]) -
 def _quadratics(table: Floats32, row: int, layer: int, u: Lanes) -> tuple[Lanes, Lanes]:
     """Evaluate two neighbouring terms of a layer."""
     c = table[row:, layer]
-    return (u * c[2] + c[1]) * u + c[0], (u * c[5] + c[4]) * u + c[3]
+    return (u * c[2] + c[1]) * u + c[0], (u * c[6] + c[5]) * u + c[4]
 
 
 @inlined
 def _descend_by_table(
     column: Column, frequency_hz: Lanes, g: Lanes
 ) -> tuple[_Four, Lanes]:
-    """Find the waves at the half-space, and the sum of the layers' decays."""
+    """Find the waves at the half-space, and the sum of the layers' decays.
+
+    The short cuts, for slight decay and for constant Q, change no bit of the result.
+    """
     table, trips = column.table, column.trips
-    u, f_g = g * g - _G_HIGH**2, frequency_hz * g
+    u, f_g = _variable(g), frequency_hz * g
     slight = largest(f_g) * column.fastest_decay < 0.49
-    # As one loop, these two would be a chain too long for the processor to overlap.
-    for layer in range(column.layers):
-        turns, decay = _quadratics(table, _TURNS, layer, u)
-        power = decay * f_g
-        store(trips, layer, 0, exp2_near_zero(power) if slight else exp2(power))
-        store(trips, layer, WIDTH, wrap(turns * frequency_hz))
+    below = largest(frequency_hz) <= Q_CORNERS_HZ[0]
     waves = (spread(1.0), spread(0.0), spread(1.0), spread(0.0))
-    for layer in range(column.layers):
-        k_re, k_im = _quadratics(table, _K, layer, u)
-        k = (k_re, k_im * g)
-        waves = _cross(waves, load(trips, layer, 0), load(trips, layer, WIDTH), k)
+    # As one loop, each pair would be a chain too long for the processor to overlap.
+    if slight and (below or largest(u) == 0):
+        terms = table[_AT_LOW if below else 0 :]
+        for layer in range(column.layers):
+            store(trips, layer, 0, exp2_near_zero(f_g * terms[_DECAY, layer]))
+            store(trips, layer, WIDTH, wrap(frequency_hz * terms[_TURNS, layer]))
+        for layer in range(column.layers):
+            k = (spread(terms[_K_RE, layer]), g * terms[_K_IM, layer])
+            waves = _cross(waves, load(trips, layer, 0), load(trips, layer, WIDTH), k)
+    else:
+        for layer in range(column.layers):
+            turns, decay = _quadratics(table, _TURNS, layer, u)
+            power = f_g * decay
+            store(trips, layer, 0, exp2_near_zero(power) if slight else exp2(power))
+            store(trips, layer, WIDTH, wrap(frequency_hz * turns))
+        for layer in range(column.layers):
+            k_re, k_im = _quadratics(table, _K_RE, layer, u)
+            k = (k_re, g * k_im)
+            waves = _cross(waves, load(trips, layer, 0), load(trips, layer, WIDTH), k)
     return waves, (u * column.decay[2] + column.decay[1]) * u + column.decay[0]
 
 

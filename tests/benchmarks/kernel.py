@@ -19,8 +19,9 @@ PERIODS_S = np.array([0.1, 0.2, 0.5, 1, 2, 5])
 ROUNDS = 5
 
 # For one layer at one frequency in propagation._descend_by_table, a fused multiply-add
-# counting as two: quadratics 19, exponential 8, wrap 1, polar 19, the waves 18.
-FLOPS_PER_LAYER = 65
+# counting as two: scaling 3, exponential 8, wrap 1, polar 17 and the waves 18. Between
+# the corners of Q the quadratics add 16.
+FLOPS_PER_LAYER = 47 + 16 * np.mean((FREQUENCY_HZ > 0.5) & (FREQUENCY_HZ < 5))
 
 
 def basins(count):

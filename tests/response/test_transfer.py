@@ -131,6 +131,15 @@ def test_batch_threads_and_other_frequencies_change_no_bit(basins, smoothing):
     assert_array_equal(crowd[:, -len(FEW_HZ) :], expected)
 
 
+def test_the_order_of_frequencies_changes_no_bit(basins):
+    # Shuffled, no group of lanes lies wholly where Q is constant.
+    order = np.random.default_rng(0).permutation(len(BAND_HZ))
+    assert_array_equal(
+        amplification(basins, BAND_HZ[order], RAW),
+        amplification(basins, BAND_HZ, RAW)[:, order],
+    )
+
+
 @every_smoothing
 def test_fmr_moves_the_spectrum_up(basins, smoothing):
     moved = amplification(basins, FEW_HZ, smoothing, fmr=np.full(len(basins), 2))
