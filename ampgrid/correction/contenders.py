@@ -115,13 +115,8 @@ class ModelMethods:
     def _spectral(self, seen: Ints, hidden: Ints, taught: Ints) -> Guess:
         network = self.network
         frequency_hz = network.frequency_hz[taught]
-        knots_hz = np.unique(frequency_hz)
         correction = SpectralCorrection.fit(
-            network.sites.take(seen),
-            network.values_at(knots_hz).take(seen),
-            knots_hz,
-            network.smoothing,
-            frequency_hz,
+            network, seen, self.gridder, np.unique(frequency_hz), frequency_hz
         )
         targets = network.values.take(hidden).select(taught)
         return _as_guess(

@@ -107,6 +107,24 @@ class LogFields:
             return None
         return np.column_stack([field.variance(x_m, y_m) for field in self.surface])
 
+    def left_out(self, values: StationValues) -> tuple[Floats, Floats] | None:
+        """Return the (n, k) logarithms and variances that kriging gives each station.
+
+        `values` are those that were gridded, and each is predicted without itself.
+        Returns None for two-step gridding, or a lone station.
+        """
+        if isinstance(self.surface, TwoStepField) or values.known.sum(axis=0).min() < 2:
+            return None
+        logs, variance = np.empty((2, *values.log10.shape))
+        for quantity, field in enumerate(self.surface):
+            absent = ~values.known[:, quantity]
+            place = values.x_m[absent], values.y_m[absent]
+            logs[absent, quantity] = field.mean(*place)
+            variance[absent, quantity] = field.variance(*place)
+            error, variance[field.rows, quantity] = field.left_out()
+            logs[field.rows, quantity] = values.log10[field.rows, quantity] - error
+        return np.clip(logs, self.low, self.high), variance
+
     def describe(self, names: list[str]) -> dict[str, Any]:
         """Return each named quantity's limits, and its covariance if kriged."""
         facts: dict[str, Any] = {

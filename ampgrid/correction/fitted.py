@@ -234,11 +234,7 @@ class _Fitter:
     def _spectral(self, network: Network, roster: Roster) -> Correction:
         useful, knots = self._covering(network.spectra, roster)
         method = SpectralCorrection.fit(
-            network.sites.take(useful),
-            network.values_at(knots).take(useful),
-            knots,
-            self.smoothing,
-            self.frequency_hz,
+            network, useful, self.gridder, knots, self.frequency_hz
         )
         return Correction("spectral", method, stations=_account(roster))
 

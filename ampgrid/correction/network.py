@@ -80,4 +80,5 @@ class Network:
             sigma_log10=pd.DataFrame(across.sigma_log10).mean(axis=1).to_numpy(),
             n_records=pd.DataFrame(across.n_records).mean(axis=1).to_numpy(),
         )
-        return StationRatios.of(fit, self.sites.x_m, self.sites.y_m, misfit_log10)
+        ratios = StationRatios.of(fit, self.sites.x_m, self.sites.y_m, misfit_log10)
+        return replace(ratios, sites=self.sites)

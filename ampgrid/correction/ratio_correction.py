@@ -1,6 +1,6 @@
 """The correction of Ito et al. (2021): AMR(x) S(x, f / FMR(x)), with gridded ratios."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,11 +12,15 @@ from ampgrid.correction.sites import Prediction, Sites
 from ampgrid.response import Smoothing
 
 # The paper's search ranges: FMR within a factor of 2, and AMR of 3.
-_LEEWAY = np.array([2.0, 3.0])
+LEEWAY = np.array([2.0, 3.0])
 # Four equally likely departures of a normal variable, which have its variance.
 _DEPARTURES = (-1.37, -0.35, 0.35, 1.37)
-# How many stations' worth the whole band's misfit has in that of one frequency.
-_BAND_STATIONS = 3.0
+# How many stations' worth a first guess has, against what one frequency shows.
+_MISFIT_STATIONS = 3.0
+_SCALE_STATIONS = 10.0
+# However well the stations predict one another, sigma must grow away from them.
+_LEAST_SCALE = 0.25
+_COVARIANCE_PARAMETERS = 4
 
 
 @dataclass(frozen=True)
@@ -31,11 +35,14 @@ class StationRatios:
         (n, n_f) observed over fitted amplification at the map's frequencies, or NaN.
     band_misfit_log10
         (n,) the root mean square of the same over each station's band, or NaN.
+    sites
+        The model under the stations, if the ratios were fitted here.
     """
 
     values: StationValues
     misfit_log10: Floats
     band_misfit_log10: Floats
+    sites: Sites | None = None
 
     @classmethod
     def of(
@@ -65,23 +72,29 @@ class StationRatios:
             self.values.take(stations),
             self.misfit_log10[stations],
             self.band_misfit_log10[stations],
+            self.sites.take(stations) if self.sites else None,
         )
 
     def misfit_variance(self) -> Floats:
         """Return the (n_f,) mean square misfit, bias and all; 0 if none is known."""
         band = self.band_misfit_log10[np.isfinite(self.band_misfit_log10)]
         overall = np.mean(band**2) if len(band) else 0.0
-        squares = np.nansum(self.misfit_log10**2, axis=0) + _BAND_STATIONS * overall
-        count = np.isfinite(self.misfit_log10).sum(axis=0) + _BAND_STATIONS
+        squares = np.nansum(self.misfit_log10**2, axis=0) + _MISFIT_STATIONS * overall
+        count = np.isfinite(self.misfit_log10).sum(axis=0) + _MISFIT_STATIONS
         return np.asarray(squares / count)
 
 
 @dataclass(frozen=True)
 class RatioCorrection:
-    """Gridded FMR and AMR, applied to the theory."""
+    """Gridded FMR and AMR, applied to the theory.
+
+    With kriging, the variance at each of the map's frequencies is `misfit_variance`,
+    which no ratios can remove, plus `doubt_scale` times what the doubt in them causes.
+    """
 
     fields: LogFields
     misfit_variance: Floats
+    doubt_scale: Floats
     smoothing: Smoothing
     frequency_hz: Floats
     # The ratios do not depend on frequency, so nothing is held constant past a band.
@@ -96,18 +109,24 @@ class RatioCorrection:
         frequency_hz: Floats,
     ) -> "RatioCorrection":
         """Grid the stations' ratios."""
-        fields = gridder.fit(ratios.values.take(ratios.fitted), _LEEWAY)
-        return cls(fields, ratios.misfit_variance(), smoothing, frequency_hz)
+        ratios = ratios.take(ratios.fitted)
+        fields, scale = gridder.fit(ratios.values, LEEWAY), np.ones(len(frequency_hz))
+        plain = cls(fields, ratios.misfit_variance(), scale, smoothing, frequency_hz)
+        return replace(plain, doubt_scale=plain._calibrated_scale(ratios))
 
     def predict(self, sites: Sites) -> Prediction:
         """Return the correction's maps at the sites."""
         logs, held = self.fields.predict(sites.x_m, sites.y_m)
         fmr, amr = 10 ** logs[:, 0], 10 ** logs[:, 1]
         shifted = sites.theory(self.frequency_hz, self.smoothing, fmr)
+        sigma = None
+        if (variance := self.fields.variance(sites.x_m, sites.y_m)) is not None:
+            doubt = self.doubt_scale * self._doubt(sites, fmr, shifted, variance)
+            sigma = np.sqrt(self.misfit_variance + doubt).astype(np.float32)
         return Prediction(
             amplification=(amr[:, None] * shifted).astype(np.float32),
             theoretical=sites.theory(self.frequency_hz, self.smoothing),
-            sigma_log10=self._sigma_log10(sites, fmr, shifted),
+            sigma_log10=sigma,
             fmr=fmr.astype(np.float32),
             amr=amr.astype(np.float32),
             held={"fmr": int(held[:, 0].sum()), "amr": int(held[:, 1].sum())},
@@ -124,19 +143,39 @@ class RatioCorrection:
         return {
             **self.fields.describe(["fmr", "amr"]),
             "misfit_log10": np.sqrt(self.misfit_variance).tolist(),
+            "doubt_scale": self.doubt_scale.tolist(),
         }
 
-    def _sigma_log10(
-        self, sites: Sites, fmr: Floats, shifted: Floats32
-    ) -> Floats32 | None:
-        """Add up the doubt in AMR, in FMR, and the misfit that neither can remove."""
-        variance = self.fields.variance(sites.x_m, sites.y_m)
-        if variance is None:
-            return None
-        total = variance[:, 1:] + self.misfit_variance
+    def _doubt(
+        self, sites: Sites, fmr: Floats, shifted: Floats32, variance: Floats
+    ) -> Floats:
+        """Turn the (n, 2) variance of the ratios into that of the amplification."""
+        total = np.tile(variance[:, 1:], len(self.frequency_hz))
         # S has peaks narrower than the doubt in FMR, so its slope would not do.
         for departure in _DEPARTURES:
             other_fmr = fmr * 10 ** (departure * np.sqrt(variance[:, 0]))
             other = sites.theory(self.frequency_hz, self.smoothing, other_fmr)
             total += np.log10(other / shifted, dtype=np.float64) ** 2 / len(_DEPARTURES)
-        return np.asarray(np.sqrt(total), dtype=np.float32)
+        return total
+
+    def _calibrated_scale(self, ratios: StationRatios) -> Floats:
+        """Match the variance to each station's error when the others predict it.
+
+        The three sources of error are not independent: a station's FMR and AMR partly
+        absorb its misfit, and each other's mistakes.
+        """
+        left_out, sites = self.fields.left_out(ratios.values), ratios.sites
+        if left_out is None or sites is None:
+            return self.doubt_scale
+        own, (guessed, variance) = 10**ratios.values.log10, left_out
+        fmr = 10 ** guessed[:, 0]
+        shifted = sites.theory(self.frequency_hz, self.smoothing, fmr)
+        fitted = own[:, 1:] * sites.theory(self.frequency_hz, self.smoothing, own[:, 0])
+        error = ratios.misfit_log10 + np.log10(fitted / shifted) - guessed[:, 1:]
+        doubt = self._doubt(sites, fmr, shifted, variance)
+        prior = _SCALE_STATIONS * doubt.mean(axis=0)
+        # The covariance has seen every station, which flatters the errors (Akaike).
+        squares = error**2 * (1 + 2 * _COVARIANCE_PARAMETERS / len(sites))
+        found = np.nansum(squares - self.misfit_variance, axis=0) + prior
+        expected = np.sum(doubt * np.isfinite(error), axis=0) + prior
+        return np.asarray(np.maximum(found / expected, _LEAST_SCALE))

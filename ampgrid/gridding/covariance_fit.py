@@ -101,14 +101,20 @@ def as_covariance(parameters: Floats) -> Covariance:
 
 
 def _prior_centre(observations: Observations) -> Floats:
-    """Share the variance evenly, and take a tenth of the network as the range."""
+    """Share out what the trend leaves, with a tenth of the network as the range."""
     values, points_m = observations.values, observations.points_m
     # A station counts in the spread as far as its stated error lets it be trusted.
-    trust = 1 / (1 + observations.stated_variance / PRIOR_SIGMA**2)
-    squares = trust @ (values - np.average(values, weights=trust)) ** 2
-    variance = (squares + PRIOR_STATIONS * PRIOR_SIGMA**2) / (
-        len(values) - 1 + PRIOR_STATIONS
-    )
+    trust = 1 / np.sqrt(1 + observations.stated_variance / PRIOR_SIGMA**2)
+
+    def variance_about(design: Floats) -> float:
+        terms, weighed = design * trust[:, None], values * trust
+        slopes, _, rank, _ = np.linalg.lstsq(terms, weighed, rcond=1e-6)
+        squares = np.sum((weighed - terms @ slopes) ** 2)
+        squares += PRIOR_STATIONS * PRIOR_SIGMA**2
+        return float(squares / (len(values) - rank + PRIOR_STATIONS))
+
+    total = variance_about(observations.design[:, :1])
+    variance = min(total, variance_about(observations.design))
     extent_m = max(np.sqrt(12 * points_m.var(axis=0).sum()), _SMALLEST_EXTENT_M)
     odds_of_smooth = 0.25
     return np.log(
@@ -118,7 +124,7 @@ def _prior_centre(observations: Observations) -> Floats:
             variance / 4,
             odds_of_smooth,
             variance / 2,
-            variance / 10,
+            total / 10,
         ]
     )
 

@@ -8,9 +8,9 @@ of stations, and no stations-by-places matrix is formed.
 from dataclasses import asdict, dataclass
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
+from scipy.linalg import cho_solve, cholesky, lapack
 
-from ampgrid.arrays import Bools, Floats
+from ampgrid.arrays import Bools, Floats, Ints
 from ampgrid.errors import InputError
 from ampgrid.gridding.covariance import Covariance
 from ampgrid.gridding.covariance_fit import (
@@ -33,8 +33,12 @@ _PLACES_AT_ONCE = 1 << 18
 
 @dataclass(frozen=True)
 class KrigedField:
-    """A fitted field. It is thread-safe, and a place's result ignores its batch."""
+    """A fitted field. It is thread-safe, and a place's result ignores its batch.
 
+    `rows` says which of the given stations were used, in the order of `weights`.
+    """
+
+    rows: Ints
     covariance: Covariance
     covariates: Covariates
     neighbourhoods: Neighbourhoods
@@ -92,15 +96,29 @@ class KrigedField:
         sigma = np.sqrt(self.variance(x_m, y_m, covariates))
         return self.mean(x_m, y_m, covariates), sigma
 
+    def left_out(self) -> tuple[Floats, Floats]:
+        """Return the error and variance of each of `rows`, predicted from the rest.
+
+        The covariance is not refitted, so this can feed a further fit but is no
+        validation. It needs two stations or more.
+        """
+        stations = self.neighbourhoods
+        factor = _factor(self.covariance, stations.points_m, stations.error_variance)
+        whiten, _ = lapack.dtrtri(factor, lower=1, overwrite_c=1)
+        solved = whiten.T @ (whiten @ stations.design)
+        precision = np.einsum("ij,ij->j", whiten, whiten)
+        precision -= np.sum((solved @ self.coefficient_covariance) * solved, axis=1)
+        return self.weights / precision, self.inflation / precision
+
     def error_variance(self, sigma: Floats, n_records: Floats) -> Floats:
         """Return the variance of the own error of further stations; NaN is unknown."""
         stated, inverse_records = _own_errors(sigma, n_records, len(sigma))
         return stated + self.covariance.record_variance * inverse_records
 
     def extrapolates(self, covariates: Floats) -> Bools:
-        """Tell which of (m, p) places have a covariate beyond the stations' range."""
+        """Tell which of the (m, p) covariates lie beyond the stations' range."""
         excess = covariates - self.covariates.hold(covariates)
-        return np.asarray((np.abs(excess) > LEAST_SPREAD).any(axis=1))
+        return np.asarray(np.abs(excess) > LEAST_SPREAD)
 
     def describe(self) -> dict[str, float | list[float]]:
         """Return the fitted parameters as plain numbers."""
@@ -166,18 +184,16 @@ def krige(
         stated_variance=stated[order],
         inverse_records=inverse_records[order],
     )
-    return _solve(observations, terms, covariance)
+    return _solve(order, observations, terms, covariance)
 
 
 def _solve(
-    data: Observations, terms: Covariates, known: Covariance | None
+    rows: Ints, data: Observations, terms: Covariates, known: Covariance | None
 ) -> KrigedField:
     """Find the trend by generalised least squares, and the stations' weights."""
     covariance = known or fit_covariance(data)
     error_variance = data.error_variance(covariance)
-    matrix = covariance.matrix(data.points_m, error_variance)
-    # The transpose is the same matrix in the order that LAPACK can overwrite.
-    factor = cho_factor(matrix.T, lower=True, overwrite_a=True, check_finite=False)
+    factor = _factor(covariance, data.points_m, error_variance), True
     solved = cho_solve(
         factor, np.column_stack([data.design, data.values]), check_finite=False
     )
@@ -191,6 +207,7 @@ def _solve(
     # An estimated variance makes the errors Student's t, whose variance is larger.
     freedom = len(data.values) - 1 + PRIOR_STATIONS
     return KrigedField(
+        rows=rows,
         covariance=covariance,
         covariates=terms,
         neighbourhoods=Neighbourhoods(
@@ -201,6 +218,13 @@ def _solve(
         coefficient_covariance=spread,
         inflation=1.0 if known else freedom / (freedom - 2),
     )
+
+
+def _factor(covariance: Covariance, points_m: Floats, error_variance: Floats) -> Floats:
+    """Return the lower Cholesky factor of the stations' covariance."""
+    # The transpose is the same matrix in the order that LAPACK can overwrite.
+    matrix = covariance.matrix(points_m, error_variance).T
+    return cholesky(matrix, lower=True, overwrite_a=True, check_finite=False)
 
 
 def _as_columns(covariates: Floats | None, count: int) -> Floats:

@@ -80,7 +80,21 @@ def test_a_correction_that_loses_names_the_better_setting(basin):
     correction = basin.fit(observed=basin.table(lon, lat, unlike_theory))
     with pytest.warns(AmpgridWarning, match='stations\' mean.*correction = "spectral"'):
         scores = correction.held_out()
-    assert (scores[scores.method == "spectral"].rmse_log10 < 0.06).all()
+    rmse = scores.groupby("method").rmse_log10.mean()
+    assert rmse["spectral"] < 1.1 * rmse["station-mean"], "the mean is the truth here"
+
+
+def test_spectral_learns_a_shift_of_the_peaks_from_the_whole_band(basin):
+    lon, lat = basin.places(60)
+    noise = np.random.default_rng(5).normal(0, 0.03, (60, 21))
+    shifted = basin.theory(lon, lat, fmr=10 ** (0.08 * np.sin(8 * lon + 6 * lat)))
+    whole = basin.table(lon, lat, shifted * 10**noise)
+    alone = whole[np.isin(whole.frequency_hz.round(6), basin.map_hz)]
+    with_band, without = (
+        basin.fit("spectral", observed=table).held_out().query("method == 'spectral'")
+        for table in (whole, alone)
+    )
+    assert with_band.rmse_log10.mean() < 0.6 * without.rmse_log10.mean()
 
 
 def test_validate_a_project(basin, run):

@@ -112,6 +112,17 @@ def test_many_stations_keep_the_exact_mean_and_a_sigma_a_little_high(c):
     assert (sigma / exact_sigma).min() > 0.998
 
 
+def test_left_out_equals_kriging_without_each_station():
+    rng = np.random.default_rng(16)
+    points, values = rng.uniform(0, 1e5, (12, 2)), rng.normal(size=12)
+    c = Covariance(1.0, 3e4, 0.2)
+    field = krige(*points.T, values, covariance=c)
+    for row, error, variance in zip(field.rows, *field.left_out(), strict=True):
+        rest = np.arange(12) != row
+        (mean,), (sigma,) = textbook(points[rest], values[rest], points[[row]], c)
+        assert (error, variance) == pytest.approx((values[row] - mean, sigma**2))
+
+
 def test_sigma_has_no_seam_between_patches():
     points = clustered(np.random.default_rng(3), 600)
     c = Covariance(1.0, 100e3, 0.1)
@@ -297,7 +308,7 @@ def test_a_covariate_is_not_followed_past_the_stations_and_sigma_says_so():
     there = np.array([[0.5], [covariate.max()], [10.0]])
     mean, sigma = field.predict(np.full(3, 5e4), np.full(3, 5e4), there)
     assert mean == pytest.approx([0.25, 0.5, 0.5], abs=0.04)
-    assert field.extrapolates(there).tolist() == [False, False, True]
+    assert field.extrapolates(there)[:, 0].tolist() == [False, False, True]
     assert sigma[1] < 0.06
     assert 5.0 - mean[2] < 1.96 * sigma[2]
 
