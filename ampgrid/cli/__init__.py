@@ -3,6 +3,7 @@
 Each command imports the library when it runs, so that ``--help`` answers at once.
 """
 
+import io
 import sys
 import warnings
 from collections.abc import Sequence
@@ -71,6 +72,8 @@ def _root(
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command. The exit status is 2 for bad input and 1 for a failed write."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")  # Tables do not follow the locale.
     with warnings.catch_warnings():
         warnings.simplefilter("always", AmpgridWarning)
         warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")

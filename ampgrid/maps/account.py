@@ -1,5 +1,6 @@
 """What a build says of itself: its inputs, and how it fares at the stations."""
 
+import os
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +12,6 @@ from ampgrid.maps.plan import Plan
 from ampgrid.maps.project import portable
 from ampgrid.maps.study import Study
 from ampgrid.publish import StationCurves
-
-_CURVE_SAMPLES = 120
 
 
 def input_hashes(study: Study) -> dict[str, str]:
@@ -29,6 +28,13 @@ def input_hashes(study: Study) -> dict[str, str]:
 def settings_used(study: Study) -> dict[str, Any]:
     """Return every setting, defaults included, as JSON values."""
     return dict(portable(study.project.model_dump(), study.file.parent))
+
+
+def without_folder(messages: list[str], study: Study) -> list[str]:
+    """Shorten the paths in warnings, for a report that may be passed on."""
+    if not study.file.parent.name:
+        return messages
+    return [text.replace(f"{study.file.parent}{os.sep}", "") for text in messages]
 
 
 def station_facts(plan: Plan) -> dict[str, Any]:
@@ -56,7 +62,7 @@ def _curves(plan: Plan) -> dict[str, StationCurves]:
     frequency_hz = np.geomspace(
         max(low_hz, min(BAND_HZ[0], plan.study.frequency_hz.min())),
         min(high_hz, max(BAND_HZ[1], plan.study.frequency_hz.max())),
-        _CURVE_SAMPLES,
+        np.clip(200_000 // len(observed), 120, 500),  # As many as the report can hold.
     )
     theoretical = sites.theory(frequency_hz, plan.study.smoothing)
     corrected = plan.correction.spectrum(sites, frequency_hz)

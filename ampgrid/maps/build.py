@@ -112,7 +112,7 @@ def build(
             credit=study.project.credit,
             synthetic=study.project.synthetic,
             rasters=_write_rasters(stage.folder, plan, store, threads, report),
-            notes=notes,
+            notes=account.without_folder(notes, study),
             provenance={
                 "settings": settings,
                 "inputs": inputs,

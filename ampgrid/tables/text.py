@@ -87,15 +87,18 @@ def _narrow_encoding(block: bytes, member: Member) -> str:
     if block.startswith(codecs.BOM_UTF8) or _attempt(block, "utf-8"):
         return "utf-8"
     # EUC-JP comes first: most of it is valid Shift_JIS too, but not the reverse.
-    for encoding in ("euc_jp", "cp932"):
-        if _looks_japanese(_attempt(block, encoding)):
-            return encoding
+    if _looks_japanese(_attempt(block, "euc_jp")):
+        guess = "EUC-JP"  # Chinese and Korean pass for it.
+    elif _looks_japanese(_attempt(block, "cp932")):
+        return "cp932"
+    else:
+        beyond_ascii = "".join(_BEYOND_ASCII.findall(block.decode(errors="replace")))
+        if beyond_ascii.count("\ufffd") * 2 < len(beyond_ascii):
+            return "utf-8"  # With a stray byte, whose line the decoder will name.
+        guess = "Windows-1252"
     if b"\x00" not in block:
-        warn(
-            f"{member} is neither Unicode nor Japanese, and was read as Windows-1252. "
-            "If names look wrong, save it as UTF-8."
-        )
-    return "cp1252"
+        warn(f"{member} was read as {guess}. If names look wrong, save it as UTF-8.")
+    return guess
 
 
 def _attempt(block: bytes, encoding: str) -> str:

@@ -70,6 +70,14 @@ def test_a_fault_deep_in_a_large_table_has_its_line(tmp_path):
         read_table(path, [LON, LAT])
 
 
+def test_a_stray_byte_does_not_turn_utf8_into_another_encoding(tmp_path):
+    (path := tmp_path / "t.csv").write_bytes(
+        "station\nForlì\nZürich\n".encode() + b"B\xeb\n"
+    )
+    with pytest.raises(InputError, match="line 4: this is not valid utf-8"):
+        read_table(path, [STATION])
+
+
 def test_frequency_and_period_must_agree(tmp_path):
     (path := tmp_path / "t.csv").write_text("frequency_hz,period_s\n2,0.5\n4,4\n")
     with pytest.raises(InputError, match="line 3"):

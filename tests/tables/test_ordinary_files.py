@@ -87,6 +87,7 @@ def test_text_forms(tmp_path, form):
     assert values(path) == EXPECTED
 
 
+@pytest.mark.filterwarnings("ignore:.*read as EUC-JP")
 @pytest.mark.parametrize(
     "encoding",
     ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp932", "euc_jp"],
