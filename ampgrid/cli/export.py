@@ -40,7 +40,7 @@ def openquake(
     codes: Annotated[
         int | None,
         typer.Option(
-            help="Cluster the sites into this many codes. Default: 200 for cells, and"
+            help="Cluster the sites into this many codes. Default: 1000 for cells, and"
             " exact factors for listed sites."
         ),
     ] = None,

@@ -14,7 +14,7 @@ from ampgrid.publish import Build, Raster, open_build, openquake, shakemap
 from ampgrid.publish.hazard_maps import HazardMaps
 from ampgrid.tables import LAT, LON, STATION, read_table, write_table
 
-_DEFAULT_CODES = 200
+_DEFAULT_CODES = 1000
 _TILE = 1024
 # Among Japanese models, Kanno et al. (2006) and Zhao et al. (2006) declare this.
 _USUAL_MODEL_VS30_M_S = 800
@@ -120,7 +120,7 @@ def export_openquake(
         are the centres of the map's cells.
     codes
         Cluster the sites into at most this many amplification codes. By default, listed
-        sites keep their own factors, and the map's cells share 200 codes.
+        sites keep their own factors, and the map's cells share 1,000 codes.
     every
         Without ``sites``, take one cell in this many along each axis.
     sigma

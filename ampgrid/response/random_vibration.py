@@ -130,12 +130,14 @@ class PeakMeter:
         Steps of 4% resolve any oscillator. A deep basin adds overtones that are evenly
         spaced in frequency and outlive the smoothing, and such steps would hit or miss
         them by chance. So a step is also no wider than half the window's reach, unless
-        it holds a negligible share of every measure's power.
+        it holds a negligible share of every spectral moment.
         """
         lowest_hz = min(map(_lowest_hz, [1.0, *periods_s]))
         probe = cls.on(np.geomspace(lowest_hz, HIGHEST_HZ, 800), source, periods_s)
-        probe_hz, power = probe.frequency_hz, probe.weights[:, 0]
-        shares = (power / power.sum(axis=1, keepdims=True)).max(axis=0)
+        probe_hz, weights = probe.frequency_hz, probe.weights
+        shares = weights / weights.sum(axis=2, keepdims=True)
+        # The higher moments act only through the peak factor, so they count for less.
+        shares = (shares * [[1.0], [0.5], [0.25]]).max(axis=(0, 1))
         negligible_hz = _NEGLIGIBLE_SHARE * np.gradient(probe_hz) / (shares + 1e-30)
         reach_hz = np.full_like(probe_hz, smoothing.half_width)
         if smoothing.kind == "konno-ohmachi":
