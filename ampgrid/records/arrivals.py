@@ -12,6 +12,8 @@ from ampgrid.errors import InputError, require
 from ampgrid.records.record import Record
 
 _KM_PER_DEGREE = 111.195
+#: Share of the travel time by which a crust may be faster than the model's.
+_DOUBT = 0.04
 #: An onset must raise the RMS this much.
 _ONSET_RATIO = 3.0
 _ONSET_HIGH_PASS_HZ = 1.0
@@ -24,6 +26,7 @@ class Arrivals:
     p_s: float
     s_s: float
     timing: str
+    doubt_s: float  #: How much sooner S may have come than predicted.
 
 
 def find_arrivals(
@@ -62,7 +65,8 @@ def find_arrivals(
             "its origin time, P arrival and S arrival are not in that order",
             mend="Check the picks, and that all times are in UTC or carry their zone.",
         )
-    return Arrivals(p_s, s_s, timing)
+    doubt_s = 0.0 if timing == "S pick" else _DOUBT * (s_s - origin_s)
+    return Arrivals(p_s, s_s, timing, doubt_s)
 
 
 def travel_times_s(depth_km: float, epicentral_km: float) -> tuple[float, float]:

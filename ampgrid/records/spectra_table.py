@@ -191,7 +191,7 @@ def _record_spectra(
     result = np.full(
         (len(recipe.components), len(recipe.frequency_hz), len(spans)), np.nan
     )
-    band = _resolved(recipe.frequency_hz, s_window)
+    band = _resolved(recipe.frequency_hz, length_s)
     band &= (recipe.frequency_hz >= record.band_hz[0]) & (
         recipe.frequency_hz <= record.band_hz[1]
     )
@@ -228,20 +228,20 @@ def _usable_power(
         return np.asarray(rows.mean(axis=0))
 
     signal = power(window, recipe.smoother)
-    usable = _resolved(frequency_hz, window) & (signal > 0)
+    usable = _resolved(frequency_hz, window.length_s) & (signal > 0)
     if recipe.min_snr:
         # Trends are compared. Judged on the spectrum itself, its troughs would be the
         # frequencies left out, and the rest would be too high.
         quiet = windows.noise_windows(arrivals, window)
         noise = np.mean([power(span, BROAD) / span.energy_s for span in quiet], axis=0)
         usable &= power(window, BROAD) >= recipe.min_snr**2 * noise * window.energy_s
-        usable &= _resolved(frequency_hz, quiet[0])
+        usable &= _resolved(frequency_hz, quiet[0].length_s)
     return np.where(usable, signal, np.nan)
 
 
-def _resolved(frequency_hz: Floats, window: Window) -> Bools:
+def _resolved(frequency_hz: Floats, length_s: float) -> Bools:
     """Mark the frequencies of which a window holds a whole cycle."""
-    return frequency_hz * window.length_s >= 1 - 1e-9
+    return frequency_hz * length_s >= 1 - 1e-9
 
 
 def _long_table(

@@ -8,6 +8,7 @@ from ampgrid.records.fourier import Window
 
 #: Noise ends this long before P, in case the pick is late.
 _GUARD_S = 1.0
+_LONGEST_FLANK_S = 2.0
 _SHORTEST_NOISE_S = 2.0
 _MOST_NOISE_WINDOWS = 4
 
@@ -23,10 +24,15 @@ def s_length_s(magnitude: float) -> float:
 
 
 def s_window(arrivals: Arrivals, length_s: float, duration_s: float) -> Window:
-    """Return the window from the S onset. Its flanks lie outside it."""
-    flank_s = 0.1 * length_s
+    """Return the window from the S onset. Its flanks lie outside it.
+
+    Where S is predicted, the window opens early: a little P coda does less harm than a
+    flank that cuts into the onset, which spreads the peaks of the spectrum.
+    """
+    flank_s = min(0.2 * length_s, _LONGEST_FLANK_S)
     rise_s = min(flank_s, (arrivals.s_s - arrivals.p_s) / 2)
-    window = Window(arrivals.s_s, arrivals.s_s + length_s, rise_s, flank_s)
+    start_s = arrivals.s_s - min(arrivals.doubt_s, flank_s)
+    window = Window(start_s, arrivals.s_s + length_s, rise_s, flank_s)
     if not _fits(window, duration_s):
         raise InputError(
             f"its S window, {window.start_s:.1f} to {window.end_s:.1f} s after the "
@@ -44,7 +50,7 @@ def whole_window(
     """Return the window from P to the record's end, or to ``longest_s`` after S."""
     end_s = duration_s - s.fall_s
     if longest_s is not None:
-        end_s = min(end_s, max(s.start_s + longest_s, s.end_s))
+        end_s = min(end_s, max(arrivals.s_s + longest_s, s.end_s))
     return Window(max(arrivals.p_s, s.rise_s), end_s, s.rise_s, s.fall_s)
 
 

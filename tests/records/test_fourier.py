@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 
 from ampgrid.errors import InputError
+from ampgrid.records.arrivals import Arrivals
 from ampgrid.records.fourier import Smoother, Window, prewhiten, smoothed_power
+from ampgrid.records.windows import s_window
 
 PARZEN = Smoother.parse("parzen:0.1")
 
@@ -56,3 +58,31 @@ def test_prewhitening_stops_high_frequencies_leaking_into_low_ones():
 def test_an_unknown_smoothing_is_refused(text):
     with pytest.raises(InputError, match="konno-ohmachi:40"):
         Smoother.parse(text)
+
+
+def test_a_resonance_barely_leaks_into_the_frequencies_below_it():
+    f = np.fft.rfftfreq(2000, 0.02).clip(1e-3)
+    after_s = (np.arange(2000) * 0.02 - 20).clip(0)
+    bursts = (
+        np.random.default_rng(0).normal(size=(20, 2, 2000))
+        * after_s
+        * np.exp(-after_s / 1.2)
+    )
+    frequency_hz = np.array([0.2, 0.3, 0.5, 1, 2])
+    window = s_window(Arrivals(10, 20, "S pick", 0), 5, 40)
+
+    def site(f):
+        return 1 + 4 * np.exp(-2 * np.log(f) ** 2)
+
+    def log_amplitude(burst, response):
+        gal = np.fft.irfft(np.fft.rfft(burst) * f**2 / (1 + f**2) * response)
+        white, gain = prewhiten(gal, 0.02, window, frequency_hz)
+        power = smoothed_power(window.cut(white, 0.02), 0.02, frequency_hz, PARZEN)
+        return np.log(power.mean(axis=0) / gain) / 2
+
+    ratios = [
+        log_amplitude(burst, site(f)) - log_amplitude(burst, 1) for burst in bursts
+    ]
+    np.testing.assert_allclose(
+        np.exp(np.mean(ratios, axis=0)), site(frequency_hz), rtol=0.1
+    )
