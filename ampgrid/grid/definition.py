@@ -146,7 +146,7 @@ def _projected_grid(bounds: Bounds, name: str, cell_m: float) -> Grid:
         raise InputError(f"the crs {name!r} is not known", mend=advice) from error
     if not np.isfinite(box).all():
         raise InputError(f"the crs {name!r} does not reach the bounds", mend=advice)
-    if not _overlaps(crs.area_of_use, bounds):
+    if not _suits(crs, bounds):
         warn(f"The crs {name} is not meant for the bounds {list(bounds)}: {advice}.")
 
     in_metres = "cell_m is in metres, so 0.25 km is 250"
@@ -171,7 +171,8 @@ def _span(low: float, high: float, side: float) -> tuple[int, int]:
     return int(first), max(1, int(-last - first))
 
 
-def _overlaps(area: pyproj.aoi.AreaOfUse | None, bounds: Bounds) -> bool:
+def _suits(crs: pyproj.CRS, bounds: Bounds) -> bool:
+    area = crs.area_of_use
     if area is None:
         return True
     east = area.east + 360 * (area.east < area.west)

@@ -82,7 +82,7 @@ def centre(
 def floor_index(cells: Floats) -> Ints:
     """Round down, taking what is within rounding error of an edge to be on it."""
     finite = np.nan_to_num(cells, nan=-1e15, posinf=1e15, neginf=-1e15)
-    return np.floor(finite + 1e-7).astype(np.int64)
+    return np.asarray(np.floor(finite + 1e-7), dtype=np.int64)
 
 
 def _in_japan(row: Ints, col: Ints) -> Bools:

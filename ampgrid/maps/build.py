@@ -13,7 +13,6 @@ from threadpoolctl import threadpool_limits
 from ampgrid import __version__, publish
 from ampgrid.arrays import Progress, StrPath, unwatched
 from ampgrid.errors import InputError, recorded_warnings, warn
-from ampgrid.grid import Tile
 from ampgrid.maps import account
 from ampgrid.maps.layers import coarse_layers
 from ampgrid.maps.plan import UNMODELLED, Plan, make_plan
@@ -137,19 +136,17 @@ def _file_names(plan: Plan) -> Iterator[str]:
 def _compute_tiles(
     plan: Plan, store: TileStore, client: Any, threads: int, report: Progress
 ) -> None:
-    def compute_here(tile: Tile) -> None:
-        store.save(plan.compute(tile))
-
     todo = [tile for tile in plan.tiles if tile not in store]
     finished = (
-        (store.save(result) for result in on_cluster(client, plan, todo))
+        on_cluster(client, plan, todo)
         if client
-        else on_threads(compute_here, todo, threads)
+        else on_threads(plan.compute, todo, threads)
     )
     total, kept = len(plan.tiles), len(plan.tiles) - len(todo)
     report("Tiles", kept, total)
     with closing(finished):
-        for done, _ in enumerate(finished, start=kept + 1):
+        for done, result in enumerate(finished, start=kept + 1):
+            store.save(result)
             report("Tiles", done, total)
 
 

@@ -70,7 +70,9 @@ def connect(address: str) -> Iterator[Any]:
         yield client
 
 
-def on_cluster(client: Any, plan: Plan, tiles: list[Tile]) -> Iterator[TileResult]:
+def on_cluster(
+    client: Any, plan: Plan, tiles: list[Tile]
+) -> Generator[TileResult, None, None]:
     """Yield tiles as the cluster finishes them. Dask redoes a lost worker's share."""
     import distributed
 

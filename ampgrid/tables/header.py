@@ -14,6 +14,7 @@ SPACES = " "
 
 _SEPARATORS = (",", "\t", ";", "|", "，", "、", SPACES)
 _LINES_SEARCHED = 200
+_FAILED_FORMULA = re.compile(r"#(N/A|NV|NAME\?|[A-ZÀ-Ý/0]+!|#{2,}[,;\t]\s*\d)")
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -29,8 +30,9 @@ def split(line: str, separator: str) -> list[str]:
 
 
 def is_comment(line: str) -> bool:
-    """Whether a line begins with ``#``, as it may inside a spreadsheet's quotes."""
-    return line.lstrip().startswith(("#", '"# '))
+    """Whether a line begins with ``#``, other than a spreadsheet's failed formula."""
+    line = line.lstrip()
+    return line.startswith(("#", '"# ')) and not _FAILED_FORMULA.match(line)
 
 
 @dataclass(frozen=True)

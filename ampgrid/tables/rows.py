@@ -35,9 +35,9 @@ def _cut_regular(text: str, header: Header) -> Cells | None:
     spaced = header.separator == SPACES
     if not spaced and text.count(header.separator) != rows * (width - 1):
         return None
-    may_be_blank = [
-        i for i, c in header.columns.items() if c.blank_ok and c.kind == "number"
-    ]
+    blanks: dict[Any, list[str]] = {
+        i: [""] for i, c in header.columns.items() if c.blank_ok and c.kind == "number"
+    }
     try:
         frame = pd.read_csv(
             io.StringIO(text),
@@ -45,7 +45,7 @@ def _cut_regular(text: str, header: Header) -> Cells | None:
             header=None,
             dtype={i: object for i, c in header.columns.items() if c.kind == "text"},
             keep_default_na=False,
-            na_values={i: [""] for i in may_be_blank},
+            na_values=blanks,
             low_memory=False,
             skipinitialspace=header.separator != "\t",
         )
