@@ -31,6 +31,7 @@ from ampgrid.velocity import read_profile
 
 #: Past this standard error, a factor of 3, a site term says next to nothing.
 _VAGUE_LOG10 = 0.5
+_USELESS_LOG10 = 1.0
 _WILD_LOG10 = 0.7
 
 
@@ -162,7 +163,10 @@ def estimate_git(
         described = (
             f"outcropping bedrock of {profile.vs_m_s[0, -1]:,.0f} m/s under {described}"
         )
-    sites = replace(found.sites, value=found.sites.value + level)
+    useless = found.sites.sigma > _USELESS_LOG10
+    sites = replace(
+        found.sites, value=np.where(useless, np.nan, found.sites.value + level)
+    )
     sources = replace(found.sources, value=found.sources.value - level)
     if ratios is not None:
         sites, described = (
@@ -297,8 +301,8 @@ def _warn_of_gaps(
         )
     if (vague := np.asarray((found.sites.sigma > _VAGUE_LOG10).any(axis=1))).any():
         warn(
-            f"At {these(vague)} some standard errors pass a factor of 3. To narrow "
-            f"them, {fix_path}."
+            f"At {these(vague)} some standard errors pass a factor of 3; values past "
+            f"10 are left out. To narrow them, {fix_path}."
         )
 
 

@@ -72,6 +72,17 @@ def assemble(components: list[Component]) -> Record:
             f"{first.station} is at longitude {first.lon}, latitude {first.lat}"
         )
 
+    if (event := first.event) and not (
+        abs(event.lon) <= 360
+        and abs(event.lat) <= 90
+        and -10 <= event.depth_km <= 800
+        and not abs(event.magnitude) > 10
+    ):
+        raise InputError(
+            "the position, depth or magnitude of the event in its header is impossible",
+            mend="correct the header",
+        )
+
     azimuth, dip = np.radians([(c.azimuth_deg, c.dip_deg) for c in components]).T
     axes = np.column_stack(
         [np.cos(dip) * np.cos(azimuth), np.cos(dip) * np.sin(azimuth), -np.sin(dip)]

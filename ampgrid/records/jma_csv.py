@@ -19,19 +19,23 @@ _AGAIN = "use the file as JMA gives it"
 
 def is_jma_csv(content: bytes) -> bool:
     """Return whether a file begins as JMA's do."""
-    return b"SITE CODE" in content[:40].replace(b"\0", b"").upper()
+    return b"SITE CODE" in content[:1000].replace(b"\0", b"").upper()
 
 
 def read_jma_csv(text: str, file: str) -> list[Component]:
     """Read the three components. Times in the file are JST."""
-    lines = unicodedata.normalize("NFKC", text).replace('"', "").split("\n")
+    text = unicodedata.normalize("NFKC", text).replace('"', "")
+    if separator := re.search(r"(?:NS|EW|UD) *([;\t])", text[:2000]):
+        # A spreadsheet saved it, perhaps with decimal commas.
+        text = text.replace(",", ".").replace(separator[1], ",")
+    lines = text.split("\n")
     header: dict[str, str] = {}
     directions: list[str] = []
     for first_row, line in enumerate(lines[:20], start=1):  # noqa: B007
         key, equals, value = line.partition("=")
         if equals:
             header[key.strip(" .").upper()] = value.strip(" ,\t\r")
-        elif directions := re.findall(r"[A-Z]+", line.upper()):
+        elif header and (directions := re.findall(r"[A-Z]+", line.upper())):
             break
     if sorted(directions) != sorted(AXES):
         raise InputError("its header does not end with NS,EW,UD", mend=_AGAIN)

@@ -56,6 +56,23 @@ def test_jma_csv(tmp_path, make, gal, encoding):
     assert record.event.time_s == pytest.approx(make.origin.timestamp(), abs=0.01)
 
 
+def test_jma_csv_as_a_spreadsheet_saves_it(tmp_path, make, gal):
+    path = make.jma(tmp_path / "a.csv", gal, encoding="utf-8")
+    expected = measure(path, periods_s=[1])
+    path.write_text(
+        "My record\n" + path.read_text("utf-8").replace(",", ";").replace(".", ","),
+        "utf-8",
+    )
+    pd.testing.assert_frame_equal(measure(path, periods_s=[1]), expected)
+
+
+def test_an_impossible_event_in_a_header_is_refused(tmp_path, make, gal):
+    path = make.jma(tmp_path / "a.csv", gal, encoding="utf-8")
+    path.write_text(path.read_text("utf-8").replace(" 10,5.2", " 10000,5.2"), "utf-8")
+    with pytest.warns(AmpgridWarning, match="impossible"):
+        assert not list(Batch(path))
+
+
 def geophone(folder, make, gal, *, azimuths=(30, 120), depth_m=0):
     """Record on a 1 Hz geophone that is turned, with its vertical pointing down."""
     from obspy.core.inventory import Channel, Inventory, Network, Response, Station

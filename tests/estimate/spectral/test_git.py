@@ -4,8 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from ampgrid.correction.stations import read_station_spectra
 from ampgrid.errors import AmpgridWarning, InputError
 from ampgrid.estimate.git import estimate_git
+from ampgrid.tables import write_table
 
 pytestmark = pytest.mark.filterwarnings("error::ampgrid.errors.AmpgridWarning")
 
@@ -147,6 +149,27 @@ def test_one_cluster_of_events_cannot_give_q(synthetic):
     spectra["distance_km"] = spectra.groupby("station")["distance_km"].transform("mean")
     with pytest.raises(InputError, match="--q0"):
         estimate_git(spectra, reference="S00")
+
+
+def test_values_that_the_records_barely_determine_are_left_out(synthetic):
+    spectra = synthetic().spectra
+    nudge_km = 0.01 * (spectra.groupby(["event", "station"]).ngroup() % 3)
+    spectra["distance_km"] = (
+        spectra.groupby("station")["distance_km"].transform("mean") + nudge_km
+    )
+    with pytest.warns(AmpgridWarning) as heard:
+        table = estimate_git(spectra, reference="S00").table
+    assert any("past 10 are left out" in str(warning.message) for warning in heard)
+    assert table["sigma_log10"].max() <= 1
+
+
+def test_a_build_reads_the_table_as_it_is(synthetic, tmp_path):
+    table = estimate_git(synthetic().spectra, reference="S00").table
+    write_table(table, tmp_path / "observed.csv")
+    read = read_station_spectra(tmp_path / "observed.csv").at(np.array([1.0]))
+    np.testing.assert_allclose(
+        read[:, 0], table.query("frequency_hz == 1")["amplification"]
+    )
 
 
 def test_the_papers_rules_are_counted(synthetic):
