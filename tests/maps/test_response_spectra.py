@@ -222,3 +222,18 @@ def test_an_impossible_reference_stops_the_build(
     assert outcome.exit_code == 2
     assert message in outcome.stderr
     assert not (tmp_path / "maps").exists()
+
+
+def test_maps_that_rest_on_frequencies_beyond_the_stations_are_named(wedge):
+    (wedge.folder / "wsr.csv").write_text(
+        "station,lon,lat,frequency_hz,wsr\n"
+        + "".join(
+            f"W{n},{LON[n]},{LAT[n]},{hz},{1 + n / hz}\n"
+            for n in range(3)
+            for hz in (0.5, 0.7, 1, 1.4, 2)
+        )
+    )
+    configure(wedge, stations='[stations]\nwsr = "wsr.csv"')
+    wedge.edit("[0.2, 0.5, 2]", "[1]")
+    with pytest.warns(AmpgridWarning, match="behind pga.* lies outside 0.5 to 2 Hz"):
+        plan(wedge)
