@@ -145,10 +145,9 @@ class Gridder:
     bounds_m: tuple[float, float, float, float]
 
     def using(self, method: str) -> "Gridder":
-        """Return the same with another method."""
-        return Gridder(
-            self.settings.model_copy(update={"method": method}), self.bounds_m
-        )
+        """Return the same with another method, and without GMT, which is slow."""
+        changes = {"method": method, "spline": "direct"}
+        return Gridder(self.settings.model_copy(update=changes), self.bounds_m)
 
     def fit(self, values: StationValues, leeway: Floats | None = None) -> LogFields:
         """Grid the values, to be held within the stations' own range.

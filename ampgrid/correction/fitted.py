@@ -266,7 +266,7 @@ class _Fitter:
     def _covering(self, kept: StationSpectra, roster: Roster) -> tuple[Ints, Floats]:
         """Check the periods; return which stations serve one, and the knots."""
         check_coverage(kept, self.frequency_hz, roster.file)
-        useful = np.isfinite(kept.at(self.frequency_hz)).any(axis=1)
+        useful = np.asarray(np.isfinite(kept.at(self.frequency_hz)).any(axis=1))
         roster.drop(~useful, NO_PERIOD)
         stations = np.flatnonzero(useful)
         return stations, knots_hz(kept.take(stations), self.frequency_hz)

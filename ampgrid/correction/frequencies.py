@@ -9,14 +9,17 @@ from ampgrid.correction.stations import StationSpectra
 from ampgrid.errors import InputError, warn
 
 _KNOTS_PER_DECADE = 12
+_MOST_UNTHINNED = 30
 _FEW_STATIONS = 5
 # A frequency that few of the stations reach would bend the whole spectrum to those few.
 _LEAST_SHARE = 0.2
 
 
 def tabulated_hz(spectra: StationSpectra) -> Floats:
-    """Return the table's frequencies, ascending, thinned to 12 a decade."""
+    """Return the table's frequencies, ascending; if many, only 12 a decade."""
     every = spectra.distinct_hz
+    if len(every) <= _MOST_UNTHINNED:
+        return every
     steps = np.floor(_KNOTS_PER_DECADE * np.log10(every / every[0]))
     _, first = np.unique(steps, return_index=True)
     return np.unique(np.append(every[first], every[-1]))

@@ -18,8 +18,8 @@ _DEPARTURES = (-1.37, -0.35, 0.35, 1.37)
 # How many stations' worth a first guess has, against what one frequency shows.
 _MISFIT_STATIONS = 3.0
 _SCALE_STATIONS = 10.0
-# However well the stations predict one another, sigma must grow away from them.
-_LEAST_SCALE = 0.25
+# Where the misfit dwarfs the doubt, the stations cannot measure the doubt's scale.
+_SCALE_LIMITS = (0.25, 4.0)
 _COVARIANCE_PARAMETERS = 4
 
 
@@ -175,7 +175,7 @@ class RatioCorrection:
         doubt = self._doubt(sites, fmr, shifted, variance)
         prior = _SCALE_STATIONS * doubt.mean(axis=0)
         # The covariance has seen every station, which flatters the errors (Akaike).
-        squares = error**2 * (1 + 2 * _COVARIANCE_PARAMETERS / len(sites))
-        found = np.nansum(squares - self.misfit_variance, axis=0) + prior
+        optimism = 1 + 2 * _COVARIANCE_PARAMETERS / len(sites)
+        found = optimism * np.nansum(error**2 - self.misfit_variance, axis=0) + prior
         expected = np.sum(doubt * np.isfinite(error), axis=0) + prior
-        return np.asarray(np.maximum(found / expected, _LEAST_SCALE))
+        return np.asarray(np.clip(found / expected, *_SCALE_LIMITS))

@@ -82,9 +82,10 @@ class Roster:
 
     def merge(self, block: Ints) -> None:
         """Note which of the kept stations share a block of the lattice."""
-        for node, members in pd.Series(self.kept).groupby(block):
-            if len(members) == 1 or node == -1:
-                continue
+        kept = self.kept
+        nodes, counts = np.unique(block, return_counts=True)
+        for node in nodes[counts > 1]:
+            members = kept[block == node]
             names = self.names[members]
             for member in members:
                 others = [name for name in names if name != self.names[member]]

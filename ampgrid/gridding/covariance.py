@@ -49,7 +49,7 @@ class Covariance:
     def at(self, distance_m: Floats) -> Floats:
         """Return the covariance, without the nugget, at distances of any shape."""
         scaled = distance_m * (-1.0 / self.range_m)
-        result = np.exp(scaled)
+        result: Floats = np.exp(scaled)
         scaled *= -self.sill * self.smoothness
         scaled += self.sill
         result *= scaled

@@ -202,7 +202,7 @@ def _sensitivities(
         sill * ((1 - smoothness) * first + smoothness * second),
         covariance.nugget * np.trace(pull),
         sill * smoothness * (1 - smoothness) * first,
-        covariance.record_variance * (np.diag(pull) @ inverse_records),
+        covariance.record_variance * float(np.diag(pull) @ inverse_records),
     ]
 
 

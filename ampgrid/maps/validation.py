@@ -9,7 +9,7 @@ import pandas as pd
 from ampgrid.arrays import Floats, Ints, Progress, StrPath, unwatched
 from ampgrid.correction.contenders import ModelMethods, PointMethods
 from ampgrid.correction.fields import Gridder, StationValues
-from ampgrid.correction.folds import leave_out, spatial_blocks
+from ampgrid.correction.folds import Split, leave_out, spatial_blocks
 from ampgrid.correction.frequencies import as_periods, covered, tabulated_hz
 from ampgrid.correction.network import Network
 from ampgrid.correction.roster import Reach, Roster
@@ -105,7 +105,7 @@ def _compare(
 ) -> pd.DataFrame:
     folds = folds or (5 if len(values) > _MANY_STATIONS else 10)
     everyone = np.arange(len(values))
-    schemes = {
+    schemes: dict[str, list[Split]] = {
         "leave-out": leave_out(values.x_m, values.y_m, folds),
         "spatial-block": spatial_blocks(values.x_m, values.y_m, folds),
         "in-sample": [(everyone, everyone)],
