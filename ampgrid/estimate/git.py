@@ -265,8 +265,8 @@ def _warn_of_gaps(
 
     def these(where: Bools) -> str:
         chosen = frequency_hz[where]
-        span = f"{chosen[0]:g} to {chosen[-1]:g} Hz"
-        return f"{len(chosen)} of {len(where)} frequencies ({span})"
+        span = " to ".join(f"{f:g}" for f in np.unique(chosen[[0, -1]]))
+        return f"{len(chosen)} of {len(where)} frequencies ({span} Hz)"
 
     solved = found.sites.count.any(axis=1)
     fix_path = "fix the path with --q0 and --spreading, or add events at other places"

@@ -5,7 +5,7 @@ Run as ``python tests/benchmarks/inversion.py [--frequencies N] [--table]``.
 Times are CPU seconds. Each solver gets the same arrays. lsqr has one call for each
 frequency, with its columns scaled to unit length, which is its usual preconditioner;
 it gives no standard errors, while ours gives all of them. With ``--table`` the spectra
-also go through a CSV file (some 2.5 GB, in the temporary folder) and the command.
+also go through a CSV file (some 1.2 GB, in the temporary folder) and the command.
 """
 
 import argparse
