@@ -95,7 +95,7 @@ def build(
         # BLAS rounds differently on different numbers of threads.
         stack.enter_context(threadpool_limits(1))
         plan = make_plan(study, tile_size)
-        stage = stack.enter_context(staged(out, _file_names(plan)))
+        stage = stack.enter_context(staged(out, "build", _file_names(plan)))
         facts = account.station_facts(plan)
 
         fingerprint = {"ampgrid's version": __version__, "the tile size": tile_size}

@@ -30,7 +30,7 @@ def demo(folder: StrPath, *, progress: Progress | None = None) -> Maps:
 
 def write_demo(folder: StrPath) -> None:
     """Write the demo's project file and its inputs."""
-    with staged(folder, _FILES) as stage:
+    with staged(folder, "demo", _FILES) as stage:
         here = stage.folder
         project = resources.files(__package__).joinpath("demo.toml").read_bytes()
         (here / "project.toml").write_bytes(project)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ampgrid.arrays import Floats, Floats32, Ints, StrPath
 from ampgrid.errors import InputError, warn
-from ampgrid.maps.staging import MANIFEST, staged
+from ampgrid.maps.staging import staged
 from ampgrid.publish import Build, Raster, open_build, openquake, shakemap
 from ampgrid.publish.hazard_maps import HazardMaps
 from ampgrid.tables import LAT, LON, STATION, read_table, write_table
@@ -135,7 +135,6 @@ def export_openquake(
         )
         raise InputError(problem, value=every)
     maps = HazardMaps.of(open_build(folder))
-    refuse_other_results(Path(out), openquake.AMPLIFICATION)
     names, vs30_m_s = list(maps.rasters), maps.reference_vs30_m_s
     sigmas = _sigma_rasters(maps) if sigma else {}
     rasters = [*maps.rasters.values(), *sigmas.values()]
@@ -161,7 +160,9 @@ def export_openquake(
         f"{len(places):,} sites share {len(table):,} codes, whose factors are within"
         f" {errors['max_percent'].max():.1f}% of the map's (see code_errors.csv)."
     )
-    with staged(out, (openquake.SITE_MODEL, openquake.AMPLIFICATION)) as stage:
+    with staged(
+        out, "export openquake", (openquake.SITE_MODEL, openquake.AMPLIFICATION)
+    ) as stage:
         staging = stage.folder
         openquake.write_site_model(staging, places, maps)
         openquake.write_amplification(staging, table, vs30_m_s)
@@ -176,19 +177,6 @@ def export_openquake(
             " [response_spectra] to the model's"
         )
     return OpenQuakeExport(Path(out), vs30_m_s, places, table, errors)
-
-
-def refuse_other_results(out: Path, own_file: str) -> None:
-    """Refuse a folder of results that lacks a file which this command always writes.
-
-    A run replaces all that the last one wrote to its folder, and that could be a build.
-    """
-    if (out / MANIFEST).exists() and not (out / own_file).exists():
-        raise InputError(
-            "this folder holds another command's results, which would be replaced",
-            file=out,
-            mend="Name a new folder; it may be inside this one.",
-        )
 
 
 def _sigma_rasters(maps: HazardMaps) -> dict[str, Raster]:

@@ -13,7 +13,6 @@ from ampgrid.estimate.ground_motion import kanno2006
 from ampgrid.estimate.ground_motion.conversions import INTENSITY_4_TO_7
 from ampgrid.files import sha256
 from ampgrid.grid import Tile
-from ampgrid.maps.exports import refuse_other_results
 from ampgrid.maps.response_spectra import rock_factor
 from ampgrid.maps.scenario_earthquake import (
     NEAREST_DEEP_KM,
@@ -117,9 +116,8 @@ def scenario(
         anomalous=anomalous,
     )
     maps = HazardMaps.of(open_build(folder))
-    refuse_other_results(Path(out), _INTENSITY.file)
     amplifications = _usable(maps, earthquake)
-    with staged(out, (_INTENSITY.file, PROVENANCE)) as stage:
+    with staged(out, "scenario", (_INTENSITY.file, PROVENANCE)) as stage:
         staging = stage.folder
         writer = _Writer(maps.build, earthquake, staging)
         distance = writer.distance(amplifications[0])

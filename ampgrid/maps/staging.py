@@ -43,11 +43,12 @@ class Stage:
 
 
 @contextmanager
-def staged(out: StrPath, names: Iterable[str] = ()) -> Iterator[Stage]:
+def staged(out: StrPath, command: str, names: Iterable[str] = ()) -> Iterator[Stage]:
     """Give a hidden folder whose files enter `out` if the block succeeds.
 
-    `names` are the files to come. If the user has a file of such a name in `out`, the
-    run is refused at once.
+    They replace those of the last run of `command`. `names` are the files to come.
+    The run is refused at once if `out` holds another command's results, or a file of
+    the user's with one of those names.
     """
     target = Path(out).resolve()
     with writing(out):
@@ -59,10 +60,10 @@ def staged(out: StrPath, names: Iterable[str] = ()) -> Iterator[Stage]:
         with _locked(work / "lock", out):
             try:
                 _recover(work, target)
-                _refuse_foreign(target, names)
+                _refuse_foreign(target, command, names)
                 stage.folder.mkdir()
                 yield stage
-                _commit(stage.folder, work, target)
+                _commit(stage.folder, work, target, command)
                 _remove(stage.scratch)
             finally:
                 _remove(stage.folder, work / "replica")
@@ -115,8 +116,14 @@ def _recover(work: Path, target: Path) -> None:
     _remove(*(work / name for name in ("new", "ready", "replica", "old")))
 
 
-def _refuse_foreign(target: Path, names: Iterable[str]) -> None:
-    ours = _manifest(target)
+def _refuse_foreign(target: Path, command: str, names: Iterable[str]) -> None:
+    author, ours = _manifest(target)
+    if ours and author != command:
+        raise InputError(
+            f"this folder holds another command's results, those of `ampgrid {author}`",
+            mend="name a new folder, which may be inside this one",
+            file=target,
+        )
     for name in names:
         if name not in ours and os.path.lexists(target / name):
             raise InputError(
@@ -126,9 +133,9 @@ def _refuse_foreign(target: Path, names: Iterable[str]) -> None:
             )
 
 
-def _commit(new: Path, work: Path, target: Path) -> None:
+def _commit(new: Path, work: Path, target: Path, command: str) -> None:
     written = {name: sha256(new / name) for name in _files(new)}
-    manifest = {"format_version": FORMAT_VERSION, "files": written}
+    manifest = {"format_version": FORMAT_VERSION, "command": command, "files": written}
     (new / MANIFEST).write_text(json.dumps(manifest, indent=1) + "\n")
     for name in (*written, MANIFEST):
         flush(new / name)
@@ -155,7 +162,7 @@ def _commit(new: Path, work: Path, target: Path) -> None:
 
 def _protect_users_files(target: Path, written: dict[str, str]) -> None:
     """Set aside what is in the way and not as we left it, like an edited style."""
-    ours = _manifest(target)
+    _, ours = _manifest(target)
     for name in sorted({*ours, *written}):
         path = target / name
         if os.path.lexists(path) and not (
@@ -188,7 +195,7 @@ def _move_in(new: Path, target: Path, old: Path) -> None:
     old.mkdir(exist_ok=True)
     target.mkdir(exist_ok=True)
     # The provenance marks a whole build, so it leaves first and enters last.
-    ours = sorted(_manifest(target), key=lambda name: name != "provenance.json")
+    ours = sorted(_manifest(target)[1], key=lambda name: name != "provenance.json")
     for name in (*ours, MANIFEST):
         path = target / name
         if path.is_file():
@@ -203,7 +210,7 @@ def _move_in(new: Path, target: Path, old: Path) -> None:
 
 def _replicate(new: Path, target: Path, replica: Path) -> bool:
     """Link together what `target` is to become. Say whether that was possible."""
-    ours = {*_manifest(target), MANIFEST}
+    ours = {*_manifest(target)[1], MANIFEST}
     try:
         entries = list(islice(target.rglob("*"), _MAX_LINKS))
         if sys.platform != "linux" or len(entries) == _MAX_LINKS:
@@ -241,13 +248,14 @@ def _rescue(replica: Path, target: Path) -> None:
             (replica / name).rename(target / name)
 
 
-def _manifest(folder: Path) -> dict[str, str]:
-    """Return the checksum of each file that an earlier run wrote into `folder`."""
+def _manifest(folder: Path) -> tuple[str, dict[str, str]]:
+    """Return the command that last wrote into `folder`, and its files' checksums."""
     try:
-        listed = dict(json.loads((folder / MANIFEST).read_text())["files"])
+        manifest = json.loads((folder / MANIFEST).read_text())
+        command, listed = str(manifest["command"]), dict(manifest["files"])
     except (OSError, ValueError, KeyError, TypeError):
-        return {}
-    return {
+        return "", {}
+    return command, {
         name: checksum
         for name, checksum in listed.items()
         if not Path(name).is_absolute() and ".." not in Path(name).parts

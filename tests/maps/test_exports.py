@@ -55,7 +55,7 @@ def make_build(folder, grid=MESH, pattern=None, *, hazard=True, sigma=False):
             layers.append((layer, level))
     if sigma:
         layers.append((Layer("sigma_1s", "sigma", "", 1.0), 0.1))
-    with staged(folder) as stage:
+    with staged(folder, "build") as stage:
         rasters = [
             write_cog(stage.folder / layer.file, grid, layer, level * pattern)
             for layer, level in layers

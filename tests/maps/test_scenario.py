@@ -51,7 +51,7 @@ def make_build(folder, reference_vs30_m_s, periods_s=(1.0,)):
     )
     site = Sites(np.zeros(1), np.zeros(1), generic_rock(600, 3200), np.zeros(1, int))
     values = conversion.convert(site, correction.predict(site))
-    with staged(folder) as stage:
+    with staged(folder, "build") as stage:
         rasters = [
             write_cog(
                 stage.folder / layer.file, GRID, layer, values[layer.name] * marked()

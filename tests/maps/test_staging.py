@@ -23,7 +23,7 @@ def fill(folder, files):
 
 
 def publish(out, files):
-    with staged(out, files) as stage:
+    with staged(out, "build", files) as stage:
         fill(stage.folder, files)
 
 
@@ -53,7 +53,7 @@ def test_only_our_files_are_replaced(out, monkeypatch, way):
 
 def test_a_failure_changes_nothing(out):
     def fail():
-        with staged(out) as stage:
+        with staged(out, "build") as stage:
             fill(stage.folder, NEW)
             raise OSError(28, "No space left on device")
 
@@ -66,6 +66,12 @@ def test_a_failure_changes_nothing(out):
 def test_a_users_file_with_one_of_our_names_stops_the_run(out):
     with pytest.raises(InputError, match="did not write"):
         publish(out, {"notes.txt": "ours"})
+    assert content(out) == OLD | USERS
+
+
+def test_another_commands_results_are_not_replaced(out):
+    with pytest.raises(InputError, match="ampgrid build"), staged(out, "scenario"):
+        pass
     assert content(out) == OLD | USERS
 
 
@@ -83,7 +89,7 @@ def test_stale_statistics_of_a_gis_are_reported(out):
 
 
 def test_a_second_run_into_one_folder_is_refused(out):
-    with staged(out) as stage:
+    with staged(out, "build") as stage:
         fill(stage.folder, NEW)
         with pytest.raises(OutputError, match="Another run"):
             publish(out, OLD)
@@ -106,7 +112,7 @@ def die(event, _):
         if steps < 0:
             os._exit(9)
 
-with staging.staged(out) as stage:
+with staging.staged(out, "build") as stage:
     for name, text in {NEW!r}.items():
         (stage.folder / name).parent.mkdir(exist_ok=True)
         (stage.folder / name).write_text(text)
@@ -129,7 +135,9 @@ def test_a_kill_at_every_step_of_the_move(tmp_path, way):
         else:
             assert found.items() >= USERS.items()
             assert not {"old", "new"} <= set(found.values())
-        with staged(out) as stage:  # The next run finds one whole set of results.
+        with staged(
+            out, "build"
+        ) as stage:  # The next run finds one whole set of results.
             assert content(out) in (OLD | USERS, NEW | USERS)
             fill(stage.folder, NEW)
         assert content(out) == NEW | USERS
