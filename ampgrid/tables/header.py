@@ -5,6 +5,7 @@ import difflib
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from ampgrid.errors import InputError, warn
 from ampgrid.tables.columns import Column, header_key
@@ -117,21 +118,26 @@ class Schema:
         self._warn_of_near_misses(fields, matched, file)
         return dict(sorted(matched.items()))
 
-    def _claims(
-        self, fields: Sequence[str]
-    ) -> dict[str, list[tuple[int, int, Column]]]:
-        """For each column, the (rank, position) of each field that could be it."""
+    @cached_property
+    def _known(self) -> dict[str, tuple[int, Column]]:
+        """Each header's column, and its rank among that column's names."""
         known: dict[str, tuple[int, Column]] = {}
         for column in self.columns:
             for rank, alias in enumerate((column.name, *column.aliases)):
                 if rank < known.get(header_key(alias), (rank + 1,))[0]:
                     known[header_key(alias)] = (rank, column)
+        return known
+
+    def _claims(
+        self, fields: Sequence[str]
+    ) -> dict[str, list[tuple[int, int, Column]]]:
+        """For each column, the (rank, position) of each field that could be it."""
         renamed = {header_key(old): new for old, new in (self.rename or {}).items()}
         claims: dict[str, list[tuple[int, int, Column]]] = {}
         for position, field in enumerate(fields):
             chosen = renamed.get(header_key(field))
             text = chosen or field.strip()
-            rank, found = known.get(header_key(text)) or (
+            rank, found = self._known.get(header_key(text)) or (
                 0,
                 self.more(text) if self.more and text else None,
             )
