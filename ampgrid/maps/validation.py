@@ -27,6 +27,7 @@ from ampgrid.settings import checked_periods
 
 # Above this many stations, five folds score as well as ten at under half the cost.
 _MANY_STATIONS = 500
+_KEY_COLUMNS = ("station", "lon", "lat", "frequency_hz", "period_s")
 
 _Contest = tuple[dict[str, Method], StationValues, Floats]
 """The methods by name, the values that they must predict, and those values' periods."""
@@ -77,9 +78,10 @@ def validate(
     if isinstance(source, pd.DataFrame) or Path(source).suffix.lower() != ".toml":
         names = [covariates] if isinstance(covariates, str) else list(covariates)
         value = value or "amplification"
-        if value in names:
+        if unfit := [name for name in names if name in (value, *_KEY_COLUMNS)]:
             raise InputError(
-                f"{value} cannot be a covariate of itself", mend="Name other columns."
+                f"{unfit[0]} cannot be a covariate",
+                mend="Name columns other than the value itself, its place and period.",
             )
         points = read_station_spectra(
             source, value, names, points=True, station_list=station_list

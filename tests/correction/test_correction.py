@@ -261,3 +261,18 @@ def test_a_station_without_ratios_is_dropped(basin):
 def test_contradictory_settings(keys, correction, words):
     with pytest.raises(ValidationError, match=words):
         StationSettings(correction=correction, **dict.fromkeys(keys, __file__))
+
+
+@pytest.mark.parametrize("name", ["observed", "ratios", "wsr"])
+def test_a_station_list_places_the_stations_of_any_table(basin, name):
+    lon, lat = basin.places(4)
+    table = {
+        "observed": basin.table(lon, lat, 2.0),
+        "ratios": ratios_table(lon, lat, 1.0, 2.0),
+        "wsr": basin.table(lon, lat, 2.0, value="wsr"),
+    }[name]
+    places = table[["station", "lon", "lat"]].drop_duplicates()
+    tables = {name: table.drop(columns=["lon", "lat"]), "station_list": places}
+    np.testing.assert_allclose(
+        basin.fit(**tables).stations[["lon", "lat"]].T, [lon, lat]
+    )

@@ -80,6 +80,7 @@ def test_a_table_of_spectra_is_scored_at_its_own_periods_or_those_asked():
         (9, ["--periods=1"], "no frequency_hz"),
         (9, ["--periods=0"], "from 0.001"),
         (9, ["--covariates=factor"], "itself"),
+        (9, ["--covariates=lat"], "cannot be a covariate"),
         (9, ["--covariates=slope"], "slope"),
     ],
 )
