@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -174,6 +174,8 @@ def _write_rasters(
 
     def write(layer: Layer) -> Raster:
         grid, values = coarse.get(layer) or (plan.study.grid, store.layer(layer.name))
+        if plan.study.project.synthetic:
+            layer = replace(layer, tags={**layer.tags, "synthetic": "yes"})
         return publish.write_cog(folder / layer.file, grid, layer, values)
 
     layers, written = [*plan.layers, *coarse], {}

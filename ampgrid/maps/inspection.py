@@ -78,7 +78,9 @@ def fit(project: StrPath) -> Fit:
             mend='add observed = "observed.csv" under [stations]',
             file=project,
         )
-    observed = read_station_spectra(stations.observed)
+    observed = read_station_spectra(
+        stations.observed, station_list=stations.station_list
+    )
     margin_m = 1000 * study.project.gridding.margin_km
     reach = Reach(grid.plane, grid.plane_bounds_m, margin_m)
     roster = Roster(

@@ -93,10 +93,7 @@ def make_plan(study: Study, tile_size: int) -> Plan:
         study, correction, conversion, KDTree(places_m) if len(used) else None, tiles
     )
     # One cell tells which layers there are, and compiles the kernels before threads do.
-    layers = list(plan.evaluate(first)[0])
-    if project.synthetic:
-        layers = [replace(x, tags={**x.tags, "synthetic": "yes"}) for x in layers]
-    return replace(plan, layers=layers)
+    return replace(plan, layers=list(plan.evaluate(first)[0]))
 
 
 def _first_site(study: Study, tiles: list[Tile]) -> Sites:

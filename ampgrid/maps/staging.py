@@ -65,6 +65,12 @@ def staged(out: StrPath, command: str, names: Iterable[str] = ()) -> Iterator[St
                 yield stage
                 _commit(stage.folder, work, target, command)
                 _remove(stage.scratch)
+            except (OSError, OutputError, KeyboardInterrupt):
+                if stage.scratch.exists():
+                    warn(
+                        f"Finished work is kept in {work}, for --resume to go on from."
+                    )
+                raise
             finally:
                 _remove(stage.folder, work / "replica")
                 with suppress(OSError):

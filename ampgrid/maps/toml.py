@@ -17,6 +17,7 @@ _TOKEN = re.compile(
     re.DOTALL,
 )
 _WINDOWS_PATH = re.compile(r'"(?!.*\\u[0-9a-fA-F]{4})[^"]*\\[^"]*\.[A-Za-z*]\w{0,7}"')
+_PROSE_KEY = re.compile(r"\s*(title|description|credit|reference)\s*=")
 
 
 def parse_toml(text: str, file: Path) -> dict[str, Any]:
@@ -43,7 +44,8 @@ def _tidy(token: re.Match[str]) -> str:
     if token["wide"]:
         return unicodedata.normalize("NFKC", token[0]).replace("−", "-")
     string = token["quoted"] or f'"{token["curly"]}"'
-    if _WINDOWS_PATH.fullmatch(string):
+    before = token.string[: token.start()].rpartition("\n")[2]
+    if _WINDOWS_PATH.fullmatch(string) and not _PROSE_KEY.match(before):
         # TOML would read the \n of "data\new.csv" as a line feed.
         start = '"//' if string.startswith('"\\\\') else '"'
         return start + re.sub(r"\\+", "/", string[1:].lstrip("\\"))

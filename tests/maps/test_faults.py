@@ -99,6 +99,7 @@ def test_a_full_disk(wedge, out, room_bytes, tile_size):
     _, message = process.communicate()
     assert process.returncode == 1
     assert "Could not write" in message
+    assert "--resume" in message
     assert "Traceback" not in message
     assert everything(out) == before
 

@@ -85,6 +85,16 @@ def test_query_gives_the_maps_pixel_and_its_column(run, wedge, tmp_path, correct
     assert plot.read_bytes().startswith(b"\x89PNG")
 
 
+def test_fit_takes_places_from_a_station_list(run, wedge):
+    expected = table(run("fit", wedge.file))
+    observed = pd.read_csv(wedge.folder / "observed.csv", dtype=str)
+    places = observed[["station", "lon", "lat"]].drop_duplicates()
+    places.to_csv(wedge.folder / "places.csv", index=False)
+    observed.drop(columns=["lon", "lat"]).to_csv(wedge.folder / "observed.csv")
+    wedge.edit("[stations]", '[stations]\nstation_list = "places.csv"')
+    pd.testing.assert_frame_equal(table(run("fit", wedge.file)), expected)
+
+
 def test_query_off_the_map(run, wedge):
     outcome = run("query", wedge.file, "--at", "35.03,139.12")
     assert outcome.exit_code == 2

@@ -35,7 +35,12 @@ def test_ordinary_forms(wedge, save):
 
 def test_text_is_left_alone(wedge):
     wedge.edit("synthetic", 'title = "“関東”　１ # \\u00e9"\nsynthetic')
-    assert read_project(wedge.file).title == "“関東”　１ # é"
+    wedge.edit("synthetic", 'credit = "NIED.\\nSee example.org"\nsynthetic')
+    project = read_project(wedge.file)
+    assert (project.title, project.credit) == (
+        "“関東”　１ # é",
+        "NIED.\nSee example.org",
+    )
 
 
 @pytest.mark.parametrize(
