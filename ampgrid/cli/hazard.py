@@ -64,14 +64,13 @@ def scenario(
     """
     from ampgrid.maps.scenario import scenario as run
 
+    place = None if hypocentre is None else numbers(hypocentre, "--hypocentre", 3)
     with progress() as report:
         result = run(
             folder,
             out,
             magnitude=magnitude,
-            hypocentre=None
-            if hypocentre is None
-            else numbers(hypocentre, "--hypocentre", 3),
+            hypocentre=place,
             fault=fault,
             kind=kind,
             pgv_model=pgv_model,

@@ -1,17 +1,18 @@
 """A build as the input of a hazard engine: ShakeMap or OpenQuake."""
 
-import math
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from ampgrid.arrays import Floats, Floats32, Ints, StrPath
+from ampgrid.arrays import Floats, Floats32, StrPath
 from ampgrid.errors import InputError, warn
+from ampgrid.grid.plane import unwrap
 from ampgrid.maps.staging import staged
 from ampgrid.publish import Build, Raster, open_build, openquake, shakemap
 from ampgrid.publish.hazard_maps import HazardMaps
+from ampgrid.publish.site_codes import MAX_CODES, assign_codes
 from ampgrid.tables import LAT, LON, STATION, read_table, write_table
 
 _DEFAULT_CODES = 1000
@@ -126,16 +127,18 @@ def export_openquake(
     sigma
         Add the kriging's standard deviation at each period.
     """
-    if codes is not None and not 1 <= codes <= openquake.MAX_CODES:
-        problem = f"the number of codes must be from 1 to {openquake.MAX_CODES:,}"
+    if codes is not None and not 1 <= codes <= MAX_CODES:
+        problem = f"the number of codes must be from 1 to {MAX_CODES:,}"
         raise InputError(problem, value=codes)
-    if every < 1 or (every > 1 and sites is not None):
-        problem = (
-            "`every` thins the map's cells: it must be 1 or more, and have no site list"
+    if every < 1:
+        raise InputError("`every` must be 1 or more", value=every)
+    if every > 1 and sites is not None:
+        raise InputError(
+            "`every` thins the map's cells, and not a list of sites",
+            mend="Leave one of the two out.",
         )
-        raise InputError(problem, value=every)
     maps = HazardMaps.of(open_build(folder))
-    names, vs30_m_s = list(maps.rasters), maps.reference_vs30_m_s
+    vs30_m_s = maps.reference_vs30_m_s
     sigmas = _sigma_rasters(maps) if sigma else {}
     rasters = [*maps.rasters.values(), *sigmas.values()]
     if sites is None:
@@ -143,33 +146,25 @@ def export_openquake(
         codes = codes or _DEFAULT_CODES
     else:
         places, values = _listed_sites(maps.build, rasters, sites)
-
-    logs = np.log(values[:, : len(names)])
-    groups = _groups(logs, codes)
-    means = openquake.group_means(logs, groups)
-    ampcodes = openquake.code_names(len(means))
-    places["ampcode"] = pd.Categorical.from_codes(groups, pd.Index(ampcodes))
-    table = pd.DataFrame(
-        {"ampcode": ampcodes, **dict(zip(names, np.exp(means.T), strict=True))}
+    factors, sigmas_log10 = np.split(values.T, [len(maps.rasters)])
+    coded = assign_codes(
+        dict(zip(maps.rasters, factors, strict=True)),
+        dict(zip(sigmas, sigmas_log10, strict=True)),
+        codes,
     )
-    variances = openquake.group_means(values[:, len(names) - 1 :] ** 2, groups)[:, 1:]
-    for name, variance in zip(sigmas, variances.T, strict=True):
-        table[name] = math.log(10) * np.sqrt(variance)
-    errors = _errors(names, logs, means, groups)
+    places["ampcode"], table, errors = coded.of_sites, coded.amplification, coded.errors
     note = (
         f"{len(places):,} sites share {len(table):,} codes, whose factors are within"
         f" {errors['max_percent'].max():.1f}% of the map's (see code_errors.csv)."
     )
-    with staged(
-        out, "export openquake", (openquake.SITE_MODEL, openquake.AMPLIFICATION)
-    ) as stage:
-        staging = stage.folder
-        openquake.write_site_model(staging, places, maps)
-        openquake.write_amplification(staging, table, vs30_m_s)
-        openquake.write_job_lines(staging, maps, [note])
-        write_table(errors, staging / "code_errors.csv")
+    names = openquake.SITE_MODEL, openquake.AMPLIFICATION
+    with staged(out, "export openquake", names) as stage:
+        openquake.write_site_model(stage.folder, places, maps)
+        openquake.write_amplification(stage.folder, table, vs30_m_s)
+        openquake.write_job_lines(stage.folder, maps, note)
+        write_table(errors, stage.folder / "code_errors.csv")
         if "station" in places:
-            write_table(places, staging / "station_codes.csv")
+            write_table(places, stage.folder / "station_codes.csv")
     if vs30_m_s > _USUAL_MODEL_VS30_M_S:
         warn(
             "OpenQuake refuses a ground-motion model made for rock softer than"
@@ -188,7 +183,7 @@ def _sigma_rasters(maps: HazardMaps) -> dict[str, Raster]:
             mend='Set method = "kriging" in [gridding] and build again.',
         )
     return {
-        f"sigma_{name}": by_period[raster.layer.period_s]
+        name: by_period[raster.layer.period_s]
         for name, raster in maps.rasters.items()
         if raster.layer.period_s in by_period
     }
@@ -242,30 +237,4 @@ def _listed_sites(
 
 
 def _as_written(lon: Floats, lat: Floats) -> pd.DataFrame:
-    return pd.DataFrame({"lon": (lon + 180) % 360 - 180, "lat": lat}).round(5)
-
-
-def _groups(logs: Floats32, codes: int | None) -> Ints:
-    """Give each site its code's number."""
-    if codes is not None and codes < len(logs):
-        return openquake.cluster(logs, codes)
-    distinct, groups = np.unique(logs, axis=0, return_inverse=True)
-    if len(distinct) > openquake.MAX_CODES:
-        raise InputError(
-            f"the sites would need {len(distinct):,} codes, of {openquake.MAX_CODES:,}"
-            " at most",
-            mend="Cluster them, as with --codes 1000.",
-        )
-    return groups.ravel()
-
-
-def _errors(
-    names: list[str], logs: Floats32, means: Floats, groups: Ints
-) -> pd.DataFrame:
-    rows = []
-    for name, wanted, given in zip(names, logs.T, means.T, strict=True):
-        percent = 100 * np.expm1(given[groups] - wanted)
-        rows.append((name, np.sqrt(np.mean(percent**2)), np.abs(percent).max()))
-    return pd.DataFrame(rows, columns=["measure", "rms_percent", "max_percent"]).round(
-        2
-    )
+    return pd.DataFrame({"lon": unwrap(lon, 0), "lat": lat}).round(5)

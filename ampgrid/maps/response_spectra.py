@@ -7,7 +7,6 @@ own. A map holds the ratio of the two peaks.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Self
 
 import numpy as np
@@ -56,8 +55,6 @@ class Conversion:
     ----------
     layers
         One for each measure of the meter, in its order.
-    files
-        The files that were read.
     base
         The spectrum, over the bedrock, of the rock that the correction is relative to.
     reference_peaks
@@ -70,7 +67,6 @@ class Conversion:
     """
 
     layers: list[Layer]
-    files: list[Path]
     correction: Correction
     meter: PeakMeter
     base: Floats32
@@ -143,17 +139,18 @@ def plan_conversion(
         "smoothing": str(smoothing),
         "behaviour": "linear, weak motion",
     }
-    rock_gains = reference_peaks / meter.peaks(np.ones_like(reference))[0]
+    rock_gains = _gains(meter, reference)
     layers = [
         replace(
             layer,
+            kind="response",
             reference=rock_name,
             tags={**tags, "rock_over_bedrock": f"{gain:.7g}"},
         )
         for layer, gain in zip(_layers(periods_s), rock_gains, strict=True)
     ]
     sa_factors = None
-    if stations is not None and stations.kind == "response":
+    if stations and station_rock_m_s and stations.kind == "response":
         sa_factors = (meter.peaks(base)[0] / reference_peaks)[:-2]
         warn(
             "the stations give response spectra, so the sa maps only change their"
@@ -161,16 +158,9 @@ def plan_conversion(
         )
     if stations is not None:
         _warn_of_band(layers, meter, reference[0], correction.band_hz)
-    files = [settings.reference_profile] if settings.reference_profile else []
+    by_column = stations is None
     return Conversion(
-        layers,
-        files,
-        correction,
-        meter,
-        base,
-        reference_peaks,
-        sa_factors,
-        stations is None,
+        layers, correction, meter, base, reference_peaks, sa_factors, by_column
     )
 
 
@@ -182,36 +172,36 @@ def rock_factor(layer: Layer, vs30_m_s: float) -> float:
     smoothing = Smoothing.parse(tags["smoothing"])
     meter = PeakMeter.of(source, [layer.period_s or 1.0], smoothing)
     rock = generic_rock(vs30_m_s, float(tags["bedrock_vs_m_s"]))
-    spectrum = amplification(rock, meter.frequency_hz, smoothing)
-    gains = meter.peaks(spectrum)[0] / meter.peaks(np.ones_like(spectrum))[0]
+    gains = _gains(meter, amplification(rock, meter.frequency_hz, smoothing))
     gain = gains[("sa", "pga", "pgv").index(layer.quantity)]
     return float(tags["rock_over_bedrock"]) / float(gain)
 
 
+def _gains(meter: PeakMeter, spectrum: Floats32) -> Floats:
+    """Return each measure under one spectrum, over that on bare bedrock."""
+    return np.asarray(meter.peaks(spectrum)[0] / meter.peaks(np.ones_like(spectrum))[0])
+
+
 def _rock_tags(rock: Columns) -> dict[str, str]:
     """Return what a ground-motion model needs to know of the reference rock."""
-    depths_m = {vs_m_s: rock.depth_to_m(vs_m_s)[0] for vs_m_s in (1000, 1400, 2500)}
-    return {
-        "reference_vs30_m_s": f"{rock.vs30_m_s()[0]:.0f}",
-        **{
-            f"reference_depth_to_{v}_m": f"{d:.1f}"
-            for v, d in depths_m.items()
-            if d >= 0
-        },
-    }
+    tags = {"reference_vs30_m_s": f"{rock.vs30_m_s()[0]:.0f}"}
+    for vs_m_s in (1000, 1400, 2500):
+        if (depth_m := rock.depth_to_m(vs_m_s)[0]) >= 0:
+            tags[f"reference_depth_to_{vs_m_s}_m"] = f"{depth_m:.1f}"
+    return tags
 
 
 def _layers(periods_s: Sequence[float]) -> list[Layer]:
-    return [
-        *(
-            Layer(
-                f"sa_{t:g}s", "sa", f"SA amplification at {t:g} s", t, kind="response"
-            )
-            for t in map(float, periods_s)
-        ),
-        Layer("pga", "pga", "PGA amplification", kind="response"),
-        Layer("pgv", "pgv", "PGV amplification", kind="response"),
+    """Return the maps in the order of the meter's measures."""
+    layers = [
+        Layer(
+            f"sa_{period_s:g}s", "sa", f"SA amplification at {period_s:g} s", period_s
+        )
+        for period_s in map(float, periods_s)
     ]
+    layers.append(Layer("pga", "pga", "PGA amplification"))
+    layers.append(Layer("pgv", "pgv", "PGV amplification"))
+    return layers
 
 
 def _station_rock_m_s(stations: StationSettings | None) -> float | None:
@@ -252,6 +242,11 @@ def _reference_rock(
             file=path,
         )
     if path is None or profile is None:
+        if vs30_m_s > bedrock_vs_m_s:
+            warn(
+                f"the model's half-space is softer than {vs30_m_s:g} m/s, so the sa,"
+                f" pga and pgv maps are relative to its {bedrock_vs_m_s:g} m/s instead"
+            )
         rock = generic_rock(vs30_m_s, bedrock_vs_m_s)
         return rock, f"generic rock, Vs30 {rock.vs30_m_s()[0]:.0f} m/s"
     rock = standing_on(profile, bedrock_vs_m_s)
@@ -293,9 +288,8 @@ def _warn_of_band(
     power = meter.weights[:, 0] * reference**2
     outside = (meter.frequency_hz < low_hz) | (meter.frequency_hz > high_hz)
     shares = power[:, outside].sum(axis=1) / power.sum(axis=1)
-    if names := [
-        layer.name for layer, s in zip(layers, shares, strict=True) if s > 0.5
-    ]:
+    names = [layers[index].name for index in np.flatnonzero(shares > 0.5)]
+    if names:
         warn(
             f"most of the motion behind {', '.join(names)} lies outside {low_hz:g} to"
             f" {high_hz:g} Hz, where the stations' correction is held constant"

@@ -1,20 +1,19 @@
 """Shaking maps for one earthquake: motion on rock times a build's amplification."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from ampgrid.arrays import Floats, Floats32, Progress, StrPath
-from ampgrid.errors import InputError, warn
+from ampgrid import publish
+from ampgrid.arrays import Progress, StrPath, unwatched
+from ampgrid.errors import InputError, recorded_warnings, warn
 from ampgrid.estimate.ground_motion import kanno2006
-from ampgrid.estimate.ground_motion.conversions import INTENSITY_4_TO_7
+from ampgrid.estimate.ground_motion.distances import NEAREST_EQUIVALENT_KM
 from ampgrid.files import sha256
-from ampgrid.grid import Tile
-from ampgrid.maps.response_spectra import rock_factor
-from ampgrid.maps.scenario_earthquake import (
+from ampgrid.maps.earthquake import (
     NEAREST_DEEP_KM,
     PGV_MODELS,
     ROCK_VS30_M_S,
@@ -22,28 +21,15 @@ from ampgrid.maps.scenario_earthquake import (
     define_earthquake,
     outline,
 )
+from ampgrid.maps.scenario_rasters import INTENSITY, ScenarioWriter
 from ampgrid.maps.staging import staged
-from ampgrid.publish import (
-    Build,
-    Layer,
-    Publication,
-    Raster,
-    open_build,
-    write_cog,
-    write_item,
-    write_overview,
-    write_provenance,
-    write_styles,
-)
+from ampgrid.publish import Publication, Raster
 from ampgrid.publish.builds import PROVENANCE
 from ampgrid.publish.hazard_maps import HazardMaps
-from ampgrid.records.intensity import CLASS_FLOORS, CLASSES, reported_intensity
 from ampgrid.tables import write_table
 
-_TILE = 512
 _USUAL_REACH_KM = 300
 _OUT_OF_REACH_KM = 1000
-_INTENSITY = Layer("jma_intensity", "intensity", "JMA seismic intensity")
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,131 +92,46 @@ def scenario(
     progress
         Called with a stage's name, the steps done and the steps in all.
     """
-    earthquake = define_earthquake(
-        magnitude,
-        hypocentre,
-        fault,
-        kind=kind,
-        pgv_model=pgv_model,
-        point_source=point_source,
-        anomalous=anomalous,
-    )
-    maps = HazardMaps.of(open_build(folder))
-    amplifications = _usable(maps, earthquake)
-    with staged(out, "scenario", (_INTENSITY.file, PROVENANCE)) as stage:
-        staging = stage.folder
-        writer = _Writer(maps.build, earthquake, staging)
-        distance = writer.distance(amplifications[0])
-        _check_reach(distance, earthquake)
-        shaking = []
-        for amplification in amplifications:
-            shaking.append(writer.shaking(amplification, distance))
-            if progress:
-                progress("Shaking", len(shaking), len(amplifications))
-        intensity, classes = writer.intensity(shaking[0])
-        rasters = [intensity, *shaking, distance]
-        publication = _publication(maps, earthquake, rasters, title)
-        write_table(classes, staging / "jma_classes.csv")
-        write_styles(staging, rasters)
-        write_overview(staging, replace(publication, rasters=[intensity]))
-        write_provenance(staging, publication)
-        write_item(staging, publication)
+    with recorded_warnings() as notes:
+        earthquake = define_earthquake(
+            magnitude,
+            hypocentre,
+            fault,
+            kind=kind,
+            pgv_model=pgv_model,
+            point_source=point_source,
+            anomalous=anomalous,
+        )
+        maps = HazardMaps.of(publish.open_build(folder))
+        amplifications = _usable(maps, earthquake)
+        with staged(out, "scenario", (INTENSITY.file, PROVENANCE)) as stage:
+            writer = ScenarioWriter(maps.build, earthquake, stage.folder)
+            rasters, classes = _write_maps(
+                writer, amplifications, progress or unwatched
+            )
+            publication = _publication(maps, earthquake, rasters, title, notes)
+            write_table(classes, stage.folder / "jma_classes.csv")
+            publish.write_styles(stage.folder, rasters)
+            intensity_alone = replace(publication, rasters=rasters[:1])
+            publish.write_overview(stage.folder, intensity_alone)
+            publish.write_provenance(stage.folder, publication)
+            publish.write_item(stage.folder, publication)
     paths = {raster.layer.name: Path(out, raster.layer.file) for raster in rasters}
     return Scenario(Path(out), paths, classes)
 
 
-@dataclass
-class _Writer:
-    """Writes each map from those before it, with one tile in memory at a time."""
-
-    build: Build
-    earthquake: Earthquake
-    folder: Path
-    tiles: list[Tile] = field(default_factory=list)
-
-    def distance(self, amplification: Raster) -> Raster:
-        """Write the distance to every cell that has a value, and note their tiles."""
-
-        def tiles() -> Iterator[tuple[Tile, Floats]]:
-            for tile in self.build.grid.tiles(_TILE):
-                values = self.build.read(amplification, tile)
-                if (values > 0).any():
-                    self.tiles.append(tile)
-                    yield (
-                        tile,
-                        self._by_place(self.earthquake.distance_km, tile, values),
-                    )
-
-        layer = Layer("distance_km", "value", "Distance from the source", unit="km")
-        return self._write(layer, tiles())
-
-    def shaking(self, amplification: Raster, distance: Raster) -> Raster:
-        """Write the motion at the surface."""
-        source, earthquake = amplification.layer, self.earthquake
-        measure = source.period_s or source.quantity
-        to_model_rock = rock_factor(source, ROCK_VS30_M_S)
-
-        def tiles() -> Iterator[tuple[Tile, Floats]]:
-            for tile in self.tiles:
-                factors = self.build.read(amplification, tile)
-                motion = earthquake.on_rock(measure, self._read(distance, tile))
-                if earthquake.anomalous and measure == "pgv":
-                    motion *= self._by_place(earthquake.slab_factor, tile, factors)
-                yield tile, motion * to_model_rock * factors
-
-        name, unit = ("cm_s", "cm/s") if measure == "pgv" else ("gal", "gal")
-        layer = Layer(
-            f"{source.name}_{name}",
-            "shaking",
-            source.title.replace(" amplification", ""),
-            source.period_s,
-            unit,
-            tags={
-                "model": PGV_MODELS[
-                    earthquake.pgv_model if measure == "pgv" else "kanno"
-                ],
-                "rock_factor": f"{to_model_rock:.6g}",
-            },
-        )
-        return self._write(layer, tiles())
-
-    def intensity(self, pgv: Raster) -> tuple[Raster, pd.DataFrame]:
-        """Write the unrounded intensity, and count the cells in each class."""
-        counts = np.zeros(len(CLASSES), int)
-
-        def tiles() -> Iterator[tuple[Tile, Floats32]]:
-            for tile in self.tiles:
-                values = INTENSITY_4_TO_7.intensity(self._read(pgv, tile)).astype(
-                    np.float32
-                )
-                reported = reported_intensity(values[np.isfinite(values)])
-                classes = np.searchsorted(CLASS_FLOORS, reported, side="right")
-                counts[:] += np.bincount(classes, minlength=len(CLASSES))
-                yield tile, values
-
-        raster = self._write(_INTENSITY, tiles())
-        percent = np.round(100 * counts / counts.sum(), 2)
-        return raster, pd.DataFrame(
-            {"jma_class": CLASSES, "cells": counts, "percent": percent}
-        )
-
-    def _by_place(
-        self, function: Callable[[Floats, Floats], Floats], tile: Tile, like: Floats32
-    ) -> Floats:
-        rows, cols = np.nonzero(like > 0)
-        values = np.full(like.shape, np.nan)
-        values[rows, cols] = function(
-            *self.build.grid.lonlat(rows + tile.row, cols + tile.col)
-        )
-        return values
-
-    def _read(self, raster: Raster, tile: Tile) -> Floats32:
-        return Build(self.folder, [raster]).read(raster, tile)
-
-    def _write(
-        self, layer: Layer, tiles: Iterator[tuple[Tile, Floats | Floats32]]
-    ) -> Raster:
-        return write_cog(self.folder / layer.file, self.build.grid, layer, tiles)
+def _write_maps(
+    writer: ScenarioWriter, amplifications: list[Raster], progress: Progress
+) -> tuple[list[Raster], pd.DataFrame]:
+    """Return the rasters, the intensity first, and the cells in each of its classes."""
+    distance = writer.distance(amplifications[0])
+    _check_reach(distance, writer.earthquake)
+    shaking = []
+    for amplification in amplifications:
+        shaking.append(writer.shaking(amplification, distance))
+        progress("Shaking", len(shaking), len(amplifications))
+    intensity, classes = writer.intensity(shaking[0])
+    return [intensity, *shaking, distance], classes
 
 
 def _usable(maps: HazardMaps, earthquake: Earthquake) -> list[Raster]:
@@ -251,18 +152,18 @@ def _usable(maps: HazardMaps, earthquake: Earthquake) -> list[Raster]:
             " build again"
         )
     usable = [maps.rasters["PGV"], maps.rasters["PGA"]]
+    shortest_s, longest_s = kanno2006.PERIODS_S[0], kanno2006.PERIODS_S[-1]
+    left_out = []
     for raster in maps.build.find("sa"):
-        if (
-            kanno2006.PERIODS_S[0]
-            <= (raster.layer.period_s or 0)
-            <= kanno2006.PERIODS_S[-1]
-        ):
+        if shortest_s <= (raster.layer.period_s or 0) <= longest_s:
             usable.append(raster)
         else:
-            warn(
-                f"{raster.layer.name} is left out: Kanno et al. (2006) cover 0.05 to 5"
-                " s"
-            )
+            left_out.append(raster.layer.name)
+    if left_out:
+        warn(
+            f"Kanno et al. (2006) cover {shortest_s:g} to {longest_s:g} s, so the"
+            f" scenario leaves out {', '.join(left_out)}"
+        )
     return usable
 
 
@@ -280,6 +181,12 @@ def _check_reach(distance: Raster, earthquake: Earthquake) -> None:
             f"cells lie up to {statistics.maximum:.0f} km from the source, and the"
             f" models are extrapolated beyond {_USUAL_REACH_KM} km"
         )
+    if earthquake.is_sphere and statistics.minimum <= NEAREST_EQUIVALENT_KM:
+        warn(
+            "without a fault, cells near the epicentre are all taken to be"
+            f" {NEAREST_EQUIVALENT_KM:g} km from one, which overstates most of their"
+            " shaking; give the fault's planes if you know them"
+        )
     if earthquake.is_deep and statistics.minimum < NEAREST_DEEP_KM:
         warn(
             f"Kanno's motion from a deep earthquake is held constant within"
@@ -288,29 +195,34 @@ def _check_reach(distance: Raster, earthquake: Earthquake) -> None:
 
 
 def _publication(
-    maps: HazardMaps, earthquake: Earthquake, rasters: list[Raster], title: str | None
+    maps: HazardMaps,
+    earthquake: Earthquake,
+    rasters: list[Raster],
+    title: str | None,
+    notes: list[str],
 ) -> Publication:
-    built = maps.build.provenance
+    build = maps.build
     marks = [outline(plane) for plane in earthquake.planes]
     marks.append((np.array([earthquake.lon]), np.array([earthquake.lat])))
+    # A title of the user's own must not hide which earthquake this is.
+    opening = f"{earthquake}. " if title else ""
     return Publication(
         title or f"Scenario: {earthquake}",
         rasters,
-        synthetic=bool(built.get("synthetic")),
-        credit=built.get("credit", ""),
-        description="Median shaking. PGV on rock after"
+        synthetic=build.synthetic,
+        from_theory=build.theory_only,
+        credit=build.provenance.get("credit", ""),
+        description=f"{opening}Median shaking. PGV on rock after"
         f" {PGV_MODELS[earthquake.pgv_model]}, times linear site amplification, which"
-        " overstates strong shaking on soft soil."
-        + " Theory only: no station correction."
-        * bool(built.get("theory_only")),
+        " overstates strong shaking on soft soil.",
         marks=marks,
+        notes=notes,
         provenance={
             "earthquake": asdict(earthquake),
-            "theory_only": bool(built.get("theory_only")),
             "build": {
-                "title": built.get("title"),
+                "title": build.provenance.get("title"),
                 "amplification": maps.description,
-                "provenance_sha256": sha256(maps.build.folder / PROVENANCE),
+                "provenance_sha256": sha256(build.folder / PROVENANCE),
             },
         },
     )

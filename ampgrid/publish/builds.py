@@ -20,10 +20,10 @@ from ampgrid.arrays import Floats32, StrPath
 from ampgrid.errors import InputError
 from ampgrid.files import FORMAT_VERSION
 from ampgrid.grid import Grid, Tile
-from ampgrid.publish.cache import small_block_cache
+from ampgrid.publish.block_cache import small_block_cache
 from ampgrid.publish.layers import Raster
 from ampgrid.publish.publication import Publication, select
-from ampgrid.publish.staging import BLOCK
+from ampgrid.publish.pyramid import BLOCK
 from ampgrid.publish.text import to_json, write_text
 
 PROVENANCE = "provenance.json"
@@ -42,6 +42,16 @@ class Build:
     def grid(self) -> Grid:
         """The map's grid."""
         return self.rasters[0].grid
+
+    @property
+    def synthetic(self) -> bool:
+        """Whether the inputs were made up."""
+        return bool(self.provenance.get("synthetic"))
+
+    @property
+    def theory_only(self) -> bool:
+        """Whether no station corrected the maps."""
+        return bool(self.provenance.get("theory_only"))
 
     def find(self, quantity: str) -> list[Raster]:
         """Return a quantity's rasters on the map's grid, shortest period first."""
@@ -96,9 +106,7 @@ class Build:
             with small_block_cache(), rasterio.open(path, driver="GTiff") as dataset:
                 moved = not dataset.transform.almost_equals(grid.transform)
                 if moved or dataset.shape != grid.shape:
-                    problem = (
-                        f"this raster is not on the grid that {PROVENANCE} records"
-                    )
+                    problem = f"this raster is not on the grid in {PROVENANCE}"
                     raise InputError(problem, file=path, mend=_REBUILD)
                 yield dataset
         except RasterioError as error:

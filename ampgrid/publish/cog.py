@@ -17,9 +17,17 @@ from ampgrid.arrays import Floats, StrPath
 from ampgrid.errors import AmpgridError
 from ampgrid.files import FORMAT_VERSION, atomic
 from ampgrid.grid import Grid, Tile
-from ampgrid.publish.cache import small_block_cache
+from ampgrid.publish.block_cache import small_block_cache
 from ampgrid.publish.layers import Layer, Raster, Statistics
-from ampgrid.publish.staging import BLOCK, Level, Piece, Tally, halve, stage, valid
+from ampgrid.publish.pyramid import (
+    BLOCK,
+    Level,
+    Piece,
+    Tally,
+    halve,
+    valid,
+    write_level,
+)
 
 MAX_CELLS_IN_MEMORY = 2_000_000
 """A grid up to this size is assembled in memory, which takes some 25 MB."""
@@ -68,7 +76,7 @@ def _write_from_memory(
     path: Path, grid: Grid, layer: Layer, pieces: Iterable[Piece]
 ) -> Raster:
     """Leave the disk to Python, which reports every failed write."""
-    # Closing a MemoryFile frees its whole folder, and so the staged files too.
+    # Closing a MemoryFile frees its whole folder, and so the scratch files too.
     with MemoryFile() as memory:
         raster, _ = _assemble(f"{memory.name}.cells", memory.name, grid, layer, pieces)
         path.write_bytes(memory.getbuffer())
@@ -79,23 +87,23 @@ def _write_on_disk(
     path: Path, grid: Grid, layer: Layer, pieces: Iterable[Piece]
 ) -> Raster:
     """Let GDAL write, and read all of it back, since GDAL can lose a failed write."""
-    with TemporaryDirectory(prefix=".staging-", dir=path.parent) as scratch:
-        staged = str(Path(scratch, "cells.tif"))
-        raster, levels = _assemble(staged, str(path), grid, layer, pieces)
+    with TemporaryDirectory(prefix=".scratch-", dir=path.parent) as scratch:
+        cells = str(Path(scratch, "cells.tif"))
+        raster, levels = _assemble(cells, str(path), grid, layer, pieces)
     _verify(path, raster, levels)
     return raster
 
 
 def _assemble(
-    staged: str, target: str, grid: Grid, layer: Layer, pieces: Iterable[Piece]
+    cells: str, target: str, grid: Grid, layer: Layer, pieces: Iterable[Piece]
 ) -> tuple[Raster, list[Level]]:
-    levels = [stage(staged, grid.shape, pieces)]
+    levels = [write_level(cells, grid.shape, pieces)]
     raster = Raster(layer, grid, _summarise(levels[0], layer))
     # Readers reckon an overview's factor from its width, so the width must shrink.
     while levels[-1].width > 1 and max(levels[-1].height, levels[-1].width) > BLOCK:
         levels.append(halve(levels[-1]))
-    _label(staged, raster)
-    _copy(staged, target)
+    _label(cells, raster)
+    _copy(cells, target)
     return raster, levels
 
 
@@ -177,9 +185,9 @@ def _label(path: str, raster: Raster) -> None:
             )
 
 
-def _copy(staged: str, path: str) -> None:
+def _copy(cells: str, path: str) -> None:
     rasterio.shutil.copy(
-        staged,
+        cells,
         path,
         driver="COG",
         blocksize=BLOCK,

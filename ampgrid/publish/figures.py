@@ -1,15 +1,16 @@
 """The look that all figures share, and saving them."""
 
+import logging
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.font_manager import fontManager
+from matplotlib.font_manager import findSystemFonts, fontManager
 
 from ampgrid.arrays import StrPath
 from ampgrid.errors import InputError, warn
@@ -31,52 +32,83 @@ _JAPANESE_FONTS = (
     "IPAexGothic",
     "IPAGothic",
 )
+_FIRST_CJK = "\u2e80"
+_STYLE: dict[Any, Any] = {
+    "font.size": 9,
+    "text.parse_math": False,  # a title with dollar signs is still text
+    "text.color": INK,
+    "axes.labelcolor": INK,
+    "axes.edgecolor": RULE,
+    "xtick.color": RULE,
+    "ytick.color": RULE,
+    "xtick.labelcolor": MUTED,
+    "ytick.labelcolor": MUTED,
+}
 
 
 @contextmanager
-def figure(path: StrPath, width_in: float, height_in: float) -> Iterator[Figure]:
+def figure(
+    path: StrPath, width_in: float, height_in: float, text: str
+) -> Iterator[Figure]:
     """Give a figure to draw on, and save it in the format that its suffix names.
 
-    It stays out of pyplot, so it needs no screen and disturbs no notebook.
+    ``text`` is all that it will show of the user's words, and picks the fonts. It
+    stays out of pyplot, so it needs no screen and disturbs no notebook.
     """
     suffix = Path(path).suffix.lower().lstrip(".")
     if suffix not in {"png", "pdf", "svg", "jpg", "jpeg", "eps"}:
         problem = "a figure cannot be saved under this name"
         raise InputError(problem, file=path, mend="End it in .png, .pdf or .svg.")
-    installed = {font.name for font in fontManager.ttflist}
-    with mpl.rc_context(), warnings.catch_warnings(record=True) as caught:
-        warnings.filterwarnings("always", "Glyph")
+    with mpl.rc_context(), _few_font_warnings(path):
         mpl.rcdefaults()
-        mpl.rcParams.update(
-            {
-                "font.family": [
-                    "DejaVu Sans",
-                    *(f for f in _JAPANESE_FONTS if f in installed),
-                ],
-                "font.size": 9,
-                "text.parse_math": False,  # a title with dollar signs is still text
-                "text.color": INK,
-                "axes.labelcolor": INK,
-                "axes.edgecolor": RULE,
-                "xtick.color": RULE,
-                "ytick.color": RULE,
-                "xtick.labelcolor": MUTED,
-                "ytick.labelcolor": MUTED,
-            }
-        )
+        mpl.rcParams.update(_STYLE)
+        mpl.rcParams["font.family"] = ["DejaVu Sans", *_fallback_fonts(text)]
         drawing = Figure(figsize=(width_in, height_in), dpi=140)
         FigureCanvasAgg(drawing)
         yield drawing
-        quick: dict[str, Any] = (
-            {"pil_kwargs": {"compress_level": 3}} if suffix == "png" else {}
-        )
         with atomic(path) as temporary:
-            drawing.savefig(temporary, format=suffix, **quick)
+            if suffix == "png":
+                drawing.savefig(temporary, pil_kwargs={"compress_level": 3})
+            else:
+                drawing.savefig(temporary)
+
+
+def is_wide(character: str) -> bool:
+    """Whether a character is East Asian, and so as wide as two Latin ones."""
+    return character >= _FIRST_CJK
+
+
+def _fallback_fonts(text: str) -> list[str]:
+    if not any(map(is_wide, text)):
+        return []
+    # Matplotlib caches its list of fonts, and so misses any installed since.
+    for file in set(findSystemFonts()) - {font.fname for font in fontManager.ttflist}:
+        with suppress(OSError, RuntimeError):
+            fontManager.addfont(file)
+    installed = {font.name for font in fontManager.ttflist}
+    return [name for name in _JAPANESE_FONTS if name in installed]
+
+
+@contextmanager
+def _few_font_warnings(path: StrPath) -> Iterator[None]:
+    """Warn once of all missing characters, and never that a font has no bold."""
+
+    def worth_logging(record: logging.LogRecord) -> bool:
+        return "font weight" not in record.getMessage()
+
+    logger = logging.getLogger("matplotlib.font_manager")
+    logger.addFilter(worth_logging)
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.filterwarnings("always", "Glyph")
+            yield
+    finally:
+        logger.removeFilter(worth_logging)
     others = [each for each in caught if not str(each.message).startswith("Glyph")]
     for each in others:
         warnings.warn(each.message, stacklevel=1)
     if len(others) < len(caught):
         warn(
             f"{Path(path).name} shows boxes for characters that no installed font has. "
-            "For Japanese, install Noto Sans CJK JP and clear Matplotlib's font cache."
+            "For Japanese, install Noto Sans CJK JP or IPAGothic."
         )

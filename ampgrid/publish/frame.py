@@ -1,6 +1,5 @@
 """How a grid lies on a page: its true shape, and where places fall on it."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -25,15 +24,11 @@ class Frame:
 
     @cached_property
     def cell_m(self) -> tuple[float, float]:
-        """The width and height of the central cell, in metres."""
-        grid = self.grid
-        if not self.crs.is_geographic:
-            unit_m = self.crs.axis_info[0].unit_conversion_factor
-            return grid.cell_width * unit_m, grid.cell_height * unit_m
-        lat = grid.north - grid.cell_height * grid.height / 2
-        degree_m = 111_195  # on a sphere of the Earth's mean radius
-        width_m = grid.cell_width * degree_m * math.cos(math.radians(lat))
-        return width_m, grid.cell_height * degree_m
+        """The width and height of the central cell, in metres on the ground."""
+        row, col = (self.grid.height - 1) / 2, (self.grid.width - 1) / 2
+        x_m, y_m = self.grid.plane_centres([row, row, row + 1], [col, col + 1, col])
+        width_m, height_m = np.hypot(x_m[1:] - x_m[0], y_m[1:] - y_m[0]).tolist()
+        return width_m, height_m
 
     @property
     def size_m(self) -> tuple[float, float]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from ampgrid.errors import InputError
 from ampgrid.publish.builds import Build
 from ampgrid.publish.layers import Raster
+from ampgrid.publish.publication import caution_labels
 
 
 @dataclass(frozen=True)
@@ -32,8 +33,7 @@ class HazardMaps:
             )
         rasters = {"PGA": build.find("pga")[0], "PGV": build.find("pgv")[0]}
         for raster in build.find("sa"):
-            # The engines match names as text, and write periods as Python prints
-            # floats.
+            # The engines match names as text: SA(1.0), never SA(1).
             rasters[f"SA({float(f'{raster.layer.period_s:g}')})"] = raster
         return cls(build, rasters)
 
@@ -45,19 +45,15 @@ class HazardMaps:
     @property
     def description(self) -> str:
         """One line on what the factors are, which goes wherever they go."""
-        layer, provenance = self.rasters["PGA"].layer, self.build.provenance
-        magnitude, distance_km = (
-            float(layer.tags[k]) for k in ("magnitude", "distance_km")
-        )
-        text = (
-            f"Linear, weak-motion amplification relative to {layer.reference},"
-            f" for Mw {magnitude:g} at {distance_km:g} km."
-        )
-        text += " Theory only: no station correction." * bool(
-            provenance.get("theory_only")
-        )
-        text += " Synthetic data." * bool(provenance.get("synthetic"))
-        return " ".join(text.split())
+        layer, build = self.rasters["PGA"].layer, self.build
+        sentences = [
+            f"Linear, weak-motion amplification relative to {layer.reference}, for Mw"
+            f" {float(layer.tags['magnitude']):g}"
+            f" at {float(layer.tags['distance_km']):g} km",
+            *caution_labels(synthetic=build.synthetic, theory_only=build.theory_only),
+        ]
+        # A line break in the rock's name would end a comment in OpenQuake's job.
+        return " ".join(f"{'. '.join(sentences)}.".split())
 
     def reference_depth_m(self, vs_m_s: int) -> float | None:
         """Return the reference rock's depth to 1000, 1400 or 2500 m/s, if any."""

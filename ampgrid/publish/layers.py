@@ -6,6 +6,11 @@ from typing import Any, Self
 
 from ampgrid.grid import Grid
 
+_KINDS = {
+    "fourier": "Fourier amplification",
+    "response": "Response-spectral amplification",
+}
+
 
 @dataclass(frozen=True)
 class Layer:
@@ -41,6 +46,14 @@ class Layer:
     def file(self) -> str:
         """The raster's path, relative to the build's folder."""
         return f"{self.name}.tif"
+
+    @property
+    def caption(self) -> str:
+        """What a legend says of the values: their unit, or else their kind and rock."""
+        if self.unit or not self.reference:
+            return self.unit
+        name = _KINDS.get(self.kind or "", "Amplification")
+        return f"{name}, relative to {self.reference}"
 
 
 @dataclass(frozen=True)

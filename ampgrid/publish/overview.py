@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from ampgrid.arrays import Floats, StrPath
 from ampgrid.publish import panels
 from ampgrid.publish.builds import Build
-from ampgrid.publish.figures import MUTED, figure
+from ampgrid.publish.figures import MUTED, figure, is_wide
 from ampgrid.publish.frame import Frame
 from ampgrid.publish.layers import Layer
 from ampgrid.publish.publication import Publication
@@ -29,11 +29,6 @@ _RIGHT = 0.4
 _GAP = 0.16
 _HEADING = 0.38
 _LEGEND = 1.0
-
-_KINDS = {
-    "fourier": "Fourier amplification",
-    "response": "Response-spectral amplification",
-}
 
 
 @dataclass(frozen=True)
@@ -79,8 +74,8 @@ class _Paragraph:
 
     @classmethod
     def wrap(cls, text: str, width: float, most: int = 5, **style: Any) -> Self:
-        # A Japanese character is as wide as two Latin ones, so pad it while wrapping.
-        padded = "".join(max(c, " ") + "\0" * (ord(c) > 0x2E7F) for c in text)
+        # Control characters become spaces, and a wide one is padded while wrapping.
+        padded = "".join(max(c, " ") + "\0" * is_wide(c) for c in text)
         letter = style["size"] / 72 * (0.64 if "weight" in style else 0.55)
         letters = max(int(width / letter), 8)
         lines = textwrap.wrap(padded, letters, max_lines=most, placeholder=" …")
@@ -118,7 +113,10 @@ def draw_overview(folder: StrPath, publication: Publication) -> Path:
     foot = bottom + _LEGEND * shared + 0.2
 
     path = Path(folder, "overview.png")
-    with figure(path, _LEFT + span + _RIGHT, foot + credit.height + 0.1) as drawing:
+    words = [publication.title, publication.description, publication.credit]
+    words += [raster.layer.title + raster.layer.caption for raster in rasters]
+    size = _LEFT + span + _RIGHT, foot + credit.height + 0.1
+    with figure(path, *size, "".join(words)) as drawing:
         for paragraph, y in zip([*header, credit], [*tops, foot], strict=True):
             paragraph.draw(drawing, _LEFT, y)
         for index, raster in enumerate(rasters):
@@ -132,10 +130,8 @@ def draw_overview(folder: StrPath, publication: Publication) -> Path:
             lowest = not shared or index + layout.cols >= len(rasters)
             panels.draw_ticks(axes, frame, left=index % layout.cols == 0, bottom=lowest)
             heading = _heading(layer) if shared else layer.title
-            style = {"size": 10, "weight": "bold"}
-            _Paragraph.wrap(heading, layout.width, 1, **style).draw(
-                drawing, x, y - 0.22
-            )
+            line = _Paragraph.wrap(heading, layout.width, 1, size=10, weight="bold")
+            line.draw(drawing, x, y - 0.22)
             if index == layout.cols - 1 and layout.width > 0.095 * len(heading) + 1.6:
                 panels.draw_scale_bar(axes, frame)
             if not shared:
@@ -143,7 +139,7 @@ def draw_overview(folder: StrPath, publication: Publication) -> Path:
                 panels.draw_legend(_axes(drawing, *bar, 0.12), scale, layer.unit)
         if shared:
             legend = _axes(drawing, _LEFT, bottom + 0.42, 4.6, 0.14)
-            panels.draw_legend(legend, scale, _caption(layer))
+            panels.draw_legend(legend, scale, layer.caption)
             panels.draw_key(legend, len(stations[0]))
     return path
 
@@ -164,13 +160,6 @@ def _heading(layer: Layer) -> str:
     if layer.period_s is None:
         return layer.title
     return f"{layer.period_s:g} s ({label(1 / layer.period_s)} Hz)"
-
-
-def _caption(layer: Layer) -> str:
-    if layer.quantity != "amplification":
-        return layer.unit
-    name = _KINDS.get(layer.kind or "", "Amplification")
-    return f"{name}, relative to {layer.reference}" if layer.reference else name
 
 
 def _stations_on_map(publication: Publication, frame: Frame) -> tuple[Floats, Floats]:

@@ -11,6 +11,7 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
 from ampgrid.arrays import Floats
+from ampgrid.grid.plane import unwrap
 from ampgrid.publish.builds import Build
 from ampgrid.publish.figures import INK, MUTED, RULE, SEA
 from ampgrid.publish.frame import Frame
@@ -83,11 +84,12 @@ def draw_ticks(axes: Axes, frame: Frame, *, left: bool, bottom: bool) -> None:
 
 
 def _coordinate(frame: Frame, value: float, signs: str) -> str:
-    if not frame.crs.is_geographic:
-        return f"{value * frame.cell_m[0] / frame.grid.cell_width / 1000:g} km"
-    value = (value + 180) % 360 - 180
+    if not frame.grid.is_geographic:
+        unit_m = frame.crs.axis_info[0].unit_conversion_factor
+        return f"{round(value * unit_m / 1000, 3):.10g} km"
+    value = round(float(unwrap(value, 0)), 6)
     sign = "" if abs(value) in (0, 180) else signs[int(value < 0)]
-    return f"{abs(value):g}°{sign}"
+    return f"{abs(value):.10g}°{sign}"
 
 
 def draw_scale_bar(axes: Axes, frame: Frame) -> None:

@@ -33,6 +33,8 @@ class Publication:
         The map's own grid is that of the first.
     synthetic
         Whether the inputs are made up. Every picture and page then says so.
+    from_theory
+        Whether the maps were derived from a build that no station corrected.
     stations
         Every input station: ``station``, ``lon``, ``lat``, ``status`` (used, merged
         or dropped) and ``reason``, then any further columns.
@@ -52,6 +54,7 @@ class Publication:
     title: str
     rasters: Sequence[Raster]
     synthetic: bool = False
+    from_theory: bool = False
     credit: str = ""
     description: str = ""
     stations: pd.DataFrame | None = None
@@ -73,20 +76,26 @@ class Publication:
     @property
     def theory_only(self) -> bool:
         """Whether these are a model's maps that no station has corrected."""
-        return self.stations is None and bool(self.find("theoretical"))
+        uncorrected = self.stations is None and bool(self.find("theoretical"))
+        return uncorrected or self.from_theory
 
     @property
     def cautions(self) -> list[str]:
         """Labels that must go wherever the maps are shown."""
-        labels = {
-            "Synthetic data": self.synthetic,
-            "Theory only: no station correction": self.theory_only,
-        }
-        return [label for label, applies in labels.items() if applies]
+        return caution_labels(synthetic=self.synthetic, theory_only=self.theory_only)
 
     def find(self, quantity: str) -> list[Raster]:
         """Return a quantity's rasters on the map's grid, shortest period first."""
         return select(self.rasters, quantity)
+
+
+def caution_labels(*, synthetic: bool, theory_only: bool) -> list[str]:
+    """Return the words for maps that are made up, or that no station has corrected."""
+    labels = {
+        "Synthetic data": synthetic,
+        "Theory only: no station correction": theory_only,
+    }
+    return [label for label, applies in labels.items() if applies]
 
 
 def select(rasters: Sequence[Raster], quantity: str) -> list[Raster]:

@@ -36,7 +36,7 @@ JMA_CLASSES = (
 
 _Spacing = Literal["log", "about one", "from zero", "classes"]
 
-# Quantities that are read against each other share a scale.
+# Quantities that are read against each other share a scale, if they share a rock.
 _SHARED = {"theoretical": "amplification", "pga": "sa", "pgv": "sa"}
 _LOOKS: dict[str, tuple[str, _Spacing]] = {
     "amplification": ("magma", "log"),
@@ -46,6 +46,7 @@ _LOOKS: dict[str, tuple[str, _Spacing]] = {
     "amr": ("RdBu_r", "about one"),
     "sigma": ("viridis", "from zero"),
     "station_distance": ("cividis", "from zero"),
+    "distance": ("cividis", "from zero"),
     "vs30": ("cividis_r", "log"),
     "intensity": ("", "classes"),
 }
@@ -94,12 +95,13 @@ class Scale:
 
 def choose_scales(rasters: Sequence[Raster]) -> dict[str, Scale]:
     """Return the scale of each raster, by its layer's name."""
-    families: dict[tuple[str, str], list[Raster]] = defaultdict(list)
+    families: dict[tuple[str, str, str | None], list[Raster]] = defaultdict(list)
     for raster in rasters:
-        quantity = raster.layer.quantity
-        families[_SHARED.get(quantity, quantity), raster.layer.unit].append(raster)
+        layer = raster.layer
+        quantity = _SHARED.get(layer.quantity, layer.quantity)
+        families[quantity, layer.unit, layer.reference].append(raster)
     scales = {}
-    for (quantity, _), members in families.items():
+    for (quantity, *_), members in families.items():
         # The coarse lattice runs wild in its margin, which must not set the range.
         on_map = [raster for raster in members if raster.grid == rasters[0].grid]
         scale = _fit(quantity, on_map or members)

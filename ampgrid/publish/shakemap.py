@@ -10,10 +10,12 @@ from ampgrid.arrays import Floats, Floats32, Ints
 from ampgrid.errors import require
 from ampgrid.files import FORMAT_VERSION, atomic
 from ampgrid.grid import Grid, Tile
+from ampgrid.grid.plane import unwrap
+from ampgrid.publish.frame import Frame
 from ampgrid.publish.hazard_maps import HazardMaps
 
 _TILE = 512
-_KM_PER_DEGREE = 111.2
+_METRES_PER_DEGREE = 111_200
 # MMI rises by 3.16 for a tenfold PGV, above about MMI 4.5 (Worden et al. 2012).
 _MMI_PER_LN_PGV = 3.16 / math.log(10)
 
@@ -21,7 +23,7 @@ _MMI_PER_LN_PGV = 3.16 / math.log(10)
 def write_shakemap(path: Path, maps: HazardMaps, taper_km: float) -> list[str]:
     """Write the file, and return the names of its grids."""
     h5py = require("h5py", extra="hazard")
-    target = lonlat_grid(maps.build.grid)
+    target = _lonlat_grid(maps.build.grid)
     names = [*maps.rasters, "MMI"]
     attributes = {
         **_geometry(target),
@@ -66,7 +68,7 @@ def instructions(vs30_m_s: float) -> str:
     )
 
 
-def lonlat_grid(grid: Grid) -> Grid:
+def _lonlat_grid(grid: Grid) -> Grid:
     """Return the grid itself if it is in WGS84's degrees, or else one that covers it.
 
     Its cells are then half as wide as the map's, so that however the two are turned,
@@ -75,29 +77,19 @@ def lonlat_grid(grid: Grid) -> Grid:
     if np.allclose(grid.lonlat([0], [0]), grid.centres([0], [0]), rtol=0, atol=5e-5):
         return grid
     west, south, east, north = grid.lonlat_bounds
-    height_deg = min(_cell_km(grid)) / 2 / _KM_PER_DEGREE
+    height_deg = min(Frame(grid).cell_m) / 2 / _METRES_PER_DEGREE
     width_deg = height_deg / math.cos(math.radians((south + north) / 2))
-    width, height = (
-        math.ceil((east - west) / width_deg),
-        math.ceil((north - south) / height_deg),
-    )
+    width = math.ceil((east - west) / width_deg)
+    height = math.ceil((north - south) / height_deg)
     return Grid("EPSG:4326", west, north, width_deg, height_deg, width, height)
-
-
-def _cell_km(grid: Grid) -> tuple[float, float]:
-    """Return the height and width on the ground of the map's middle cell."""
-    row, col = grid.height // 2, grid.width // 2
-    x_m, y_m = grid.plane_centres([row, row + 1, row], [col, col, col + 1])
-    height_m, width_m = np.hypot(x_m[1:] - x_m[0], y_m[1:] - y_m[0]).tolist()
-    return height_m / 1000, width_m / 1000
 
 
 def _geometry(grid: Grid) -> dict[str, float]:
     """Describe a grid as ShakeMap does: by the centres of its outer cells."""
     west, south, east, north = grid.bounds
     return {
-        "xmin": (west + grid.cell_width / 2 + 180) % 360 - 180,
-        "xmax": (east - grid.cell_width / 2 + 180) % 360 - 180,
+        "xmin": float(unwrap(west + grid.cell_width / 2, 0)),
+        "xmax": float(unwrap(east - grid.cell_width / 2, 0)),
         "ymin": south + grid.cell_height / 2,
         "ymax": north - grid.cell_height / 2,
         "dx": grid.cell_width,
@@ -139,9 +131,9 @@ def _taper(grid: Grid, rows: Ints, cols: Ints, taper_km: float) -> Floats:
     """Return weights that rise from 0 at the map's outer cells to 1 further in."""
     if not taper_km:
         return np.ones(len(rows))
-    height_km, width_km = _cell_km(grid)
-    edge_km = np.minimum(
-        np.minimum(rows, grid.height - 1 - rows) * height_km,
-        np.minimum(cols, grid.width - 1 - cols) * width_km,
+    width_m, height_m = Frame(grid).cell_m
+    edge_m = np.minimum(
+        np.minimum(rows, grid.height - 1 - rows) * height_m,
+        np.minimum(cols, grid.width - 1 - cols) * width_m,
     )
-    return np.asarray(np.minimum(edge_km / taper_km, 1))
+    return np.asarray(np.minimum(edge_m / (1000 * taper_km), 1))

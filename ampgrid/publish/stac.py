@@ -26,6 +26,7 @@ _COMPANIONS = {
     "report": ("report.html", "text/html", "metadata", "Interactive report"),
     "stations": ("stations.geojson", "application/geo+json", "metadata", "Stations"),
     "stations_table": ("stations.csv", "text/csv", "metadata", "Stations, as a table"),
+    "jma_classes": ("jma_classes.csv", "text/csv", "metadata", "Cells by intensity"),
     "provenance": ("provenance.json", "application/json", "metadata", "Provenance"),
 }
 
@@ -96,10 +97,12 @@ def _asset(
 
 
 def _projection(frame: Frame) -> dict[str, Any]:
-    grid, authority = frame.grid, frame.crs.to_authority(min_confidence=100)
+    grid = frame.grid
+    # A grid names its CRS by a code if it has one. Searching for one is slow.
+    coded = re.fullmatch(r"\w+:\w+", grid.crs)
     return {
-        "proj:code": ":".join(authority) if authority else None,
-        **({} if authority else {"proj:wkt2": frame.crs.to_wkt()}),
+        "proj:code": grid.crs if coded else None,
+        **({} if coded else {"proj:wkt2": frame.crs.to_wkt()}),
         "proj:shape": grid.shape,
         "proj:transform": list(grid.transform)[:6],
         "proj:bbox": grid.bounds,
@@ -153,7 +156,7 @@ def _render(scale: Scale) -> dict[str, Any]:
 def _footprint(frame: Frame) -> dict[str, Any]:
     """Return the outline and its box, cut at 180 degrees as RFC 7946 asks."""
     square = shapely.box(0, 0, 1, 1)
-    if not frame.crs.is_geographic:
+    if not frame.grid.is_geographic:
         square = square.segmentize(1 / 16)
     lon, lat = frame.lonlat(*shapely.get_coordinates(square).T)
     outline = shapely.make_valid(shapely.Polygon(np.column_stack([lon, lat])))

@@ -5,6 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from ampgrid.arrays import StrPath
+from ampgrid.grid.plane import unwrap
 from ampgrid.publish.builds import Build
 from ampgrid.publish.publication import Publication
 from ampgrid.publish.text import to_json, write_text
@@ -38,7 +39,7 @@ def _geojson(stations: pd.DataFrame) -> str:
     for station in stations.to_dict("records"):
         lon, lat = station.pop("lon"), station.pop("lat")
         # RFC 7946 keeps longitudes within 180 degrees of Greenwich.
-        point = {"type": "Point", "coordinates": [lon - 360 if lon > 180 else lon, lat]}
+        point = {"type": "Point", "coordinates": [unwrap(lon, 0), lat]}
         feature = {"type": "Feature", "geometry": point, "properties": station}
         features.append(to_json(feature))
     lines = ",\n".join(features)

@@ -100,7 +100,6 @@ def test_a_cell_with_the_reference_profile_comes_out_at_one(wedge):
     ratios = convert(conversion, sites)
     assert ratios[1] == pytest.approx(1, abs=1e-6)
     assert np.abs(ratios[0] - 1).max() > 0.1
-    assert conversion.files == [wedge.folder / "rock.csv"]
 
 
 def test_the_rocks_own_damping_is_not_added_to_kappa(wedge):
@@ -136,6 +135,27 @@ def test_response_spectral_stations_are_not_converted_twice(wedge):
     factors = [rock_factor(layer, 1100) for layer in conversion.layers[:3]]
     assert min(factors) > 1
     assert on_stiffer == pytest.approx(observed * factors, rel=0.002)
+
+
+def test_wsr_alone_is_converted_whatever_kind_says(wedge):
+    rows = (
+        f"W{n},{LON[n]},{LAT[n]},{hz},2\n"
+        for n in range(3)
+        for hz in np.geomspace(0.1, 20, 30)
+    )
+    (wedge.folder / "wsr.csv").write_text(
+        "station,lon,lat,frequency_hz,wsr\n" + "".join(rows)
+    )
+    configure(wedge, stations='[stations]\nwsr = "wsr.csv"\nkind = "response"')
+    expected = pyrvt_ratios(lambda hz: 2 * wedge.theory(LON[0], LAT[0], hz))
+    assert convert(*plan(wedge))[0] == pytest.approx(expected, rel=0.005)
+
+
+def test_a_reference_just_above_the_half_space_is_lowered_aloud(wedge):
+    configure(wedge, "reference_vs30_m_s = 2100", stations="")
+    with pytest.warns(AmpgridWarning, match="relative to its 2000 m/s instead"):
+        conversion, _ = plan(wedge)
+    assert conversion.layers[0].tags["reference_vs30_m_s"] == "2000"
 
 
 def test_response_spectral_stations_must_state_their_rock(wedge):

@@ -1,5 +1,6 @@
 import json
 import shutil
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -8,18 +9,19 @@ import pytest
 import rasterio
 from pyproj import Geod
 
-from ampgrid import scenario
+from ampgrid import publish, scenario
 from ampgrid.correction import Sites, fit_correction
 from ampgrid.errors import AmpgridWarning, InputError, OutputError
 from ampgrid.estimate.ground_motion import anomalous, kanno2006
 from ampgrid.grid import Grid
-from ampgrid.maps import scenario as module
+from ampgrid.maps.earthquake import define_earthquake
 from ampgrid.maps.response_spectra import ResponseSpectraSettings, plan_conversion
-from ampgrid.maps.scenario_earthquake import define_earthquake
 from ampgrid.maps.staging import staged
 from ampgrid.publish import Publication, write_cog, write_provenance
 from ampgrid.response import Smoothing
 from ampgrid.velocity.reference_rock import generic_rock
+
+pytestmark = pytest.mark.filterwarnings("ignore:without a fault")
 
 GRID = Grid("EPSG:6668", 139.0, 37.0, 1 / 320, 1 / 480, 520, 6)
 MARK, HOLE = (2, 515), (4, 1)
@@ -58,7 +60,9 @@ def make_build(folder, reference_vs30_m_s, periods_s=(1.0,)):
             )
             for layer in conversion.layers
         ]
-        write_provenance(stage.folder, Publication("rock", rasters, synthetic=True))
+        write_provenance(
+            stage.folder, Publication("rock", rasters, synthetic=True, from_theory=True)
+        )
     return folder
 
 
@@ -105,7 +109,7 @@ def result(maps):
 
 @pytest.fixture
 def no_picture(monkeypatch):
-    monkeypatch.setattr(module, "write_overview", lambda *_: None)
+    monkeypatch.setattr(publish, "write_overview", lambda *_: None)
 
 
 def test_the_models_own_rock_gets_the_models_own_motion(result):
@@ -143,6 +147,32 @@ def test_the_folder_has_styles_counts_and_a_picture_in_jmas_colours(result):
     assert (record["synthetic"], record["earthquake"]["magnitude"]) == (True, 7)
 
 
+def test_the_builds_cautions_and_the_runs_warnings_go_with_the_maps(result):
+    item = json.loads((result.folder / "item.json").read_text())
+    assert item["properties"]["ampgrid:theory_only"] is True
+    assert item["properties"]["description"].startswith("Synthetic data. Theory only")
+    listed = {asset["href"] for asset in item["assets"].values()}
+    files = {f"./{path.name}" for path in result.folder.glob("[!.]*")}
+    assert files - listed == {"./item.json"}
+    for path in result.rasters.values():
+        with rasterio.open(path) as raster:
+            assert raster.tags()["synthetic"] == "yes"
+    (note,) = json.loads((result.folder / "provenance.json").read_text())["notes"]
+    assert "all taken to be 3 km" in note
+
+
+def test_a_doubtful_earthquake_is_warned_of():
+    names = ["lon", "lat", "top_km", "strike_deg", "dip_deg", "length_km", "width_km"]
+    plane = pd.DataFrame([[139.5, 36.8, 2, 0, 45, 50, 40]], columns=names)
+    with pytest.warns(AmpgridWarning, match="90 km deep is taken as crustal"):
+        earthquake(hypocentre=(139, 36, 90))
+    with pytest.warns(AmpgridWarning, match="epicentre is 89 km from the fault"):
+        earthquake(hypocentre=(138.5, 37, 10), fault=plane)
+    with warnings.catch_warnings(action="error"):
+        earthquake(hypocentre=(139.79, 37, 28), fault=plane)
+        earthquake(hypocentre=(139, 36, 90), kind="intraslab")
+
+
 def test_a_fault_from_the_command_line(maps, run, tmp_path, no_picture):
     fault = tmp_path / "fault.csv"
     fault.write_text(
@@ -162,7 +192,7 @@ def test_a_fault_from_the_command_line(maps, run, tmp_path, no_picture):
 
 def test_a_slab_earthquake_with_a_period_beyond_the_model(tmp_path, no_picture):
     maps = make_build(tmp_path / "maps", 760, periods_s=(1.0, 8.0))
-    with pytest.warns(AmpgridWarning, match="sa_8s is left out"):
+    with pytest.warns(AmpgridWarning, match="leaves out sa_8s"):
         result = scenario(
             maps,
             tmp_path / "out",
@@ -184,7 +214,7 @@ def test_the_middle_of_a_dipping_fault_across_180():
     plane = pd.DataFrame(
         [[179.9, 0, 5, 0, 30, 111.19, 2 * 111.19 / 3**0.5]], columns=names
     )
-    found = earthquake(hypocentre=None, fault=plane)
+    found = earthquake(hypocentre=None, fault=plane, kind="interplate")
     assert (found.lon, found.lat, found.depth_km) == pytest.approx(
         (180.4, 0.5, 37.1), abs=0.01
     )
@@ -192,7 +222,7 @@ def test_the_middle_of_a_dipping_fault_across_180():
 
 def test_motion_stops_growing_where_the_models_would_run_away():
     with pytest.warns(AmpgridWarning, match="evaluated at Mw 8.3"):
-        great = earthquake(9, (139, 36, 50))
+        great = earthquake(9, (139, 36, 50), kind="interplate")
     near = great.on_rock("pga", np.array([3.0, 30.0]))
     assert (
         near[0]
@@ -239,7 +269,7 @@ def test_a_late_failure_leaves_the_last_scenario_whole(
 
     out = shutil.copytree(result.folder, tmp_path / "out")
     before = {path.name: path.read_bytes() for path in out.iterdir()}
-    monkeypatch.setattr(module, "write_overview", fill_the_disk)
+    monkeypatch.setattr(publish, "write_overview", fill_the_disk)
     with pytest.raises(OutputError, match="No space"):
         scenario(maps, out, magnitude=6.5, hypocentre=HYPOCENTRE)
     assert {path.name: path.read_bytes() for path in out.iterdir()} == before

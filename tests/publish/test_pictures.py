@@ -6,13 +6,14 @@ from dataclasses import replace
 import numpy as np
 import pyproj
 import pytest
-from matplotlib import colormaps
+from matplotlib import colormaps, font_manager
 from PIL import Image
 from scipy import ndimage
 
 from ampgrid.errors import AmpgridWarning, InputError
 from ampgrid.grid import Grid
 from ampgrid.publish import Layer, Publication, plot_column, write_cog, write_overview
+from ampgrid.publish.frame import Frame
 
 COLUMN = np.array([5, 0, 300, 0.0]), np.array([150, 999, 700, 3200.0])
 SPECTRUM = np.geomspace(0.1, 20, 50), np.linspace(1, 9, 50)
@@ -102,6 +103,35 @@ def test_characters_that_no_font_has_give_one_warning(tmp_path):
             tmp_path / "a.png", *COLUMN, *SPECTRUM, title="\U00013000\U00013001"
         )
     assert len(caught) == 1
+
+
+def test_a_japanese_font_that_matplotlib_has_not_cached_is_used_quietly(
+    tmp_path, monkeypatch, caplog
+):
+    fonts = font_manager.fontManager
+    if not any("ipag" in file for file in font_manager.findSystemFonts()):
+        pytest.skip("IPAGothic is not installed")
+    latin = [font for font in fonts.ttflist if "DejaVu" in font.name]
+    monkeypatch.setattr(fonts, "ttflist", latin)
+    with warnings.catch_warnings(action="error"):
+        plot_column(tmp_path / "a.png", *COLUMN, *SPECTRUM, title="関東平野")
+    assert not caplog.records
+
+
+@pytest.mark.parametrize(
+    "grid",
+    [
+        Grid("EPSG:3857", 15.7e6, 5.4e6, 250, 250, 40, 30),
+        Grid("EPSG:2229", 6.4e6, 1.9e6, 800, 800, 40, 30),
+        Grid("EPSG:6668", 141, 43.5, 1 / 320, 1 / 480, 40, 30),
+    ],
+    ids=["web mercator", "feet", "mesh"],
+)
+def test_scale_bars_measure_the_ground(grid):
+    lon, lat = grid.lonlat([14.5, 14.5, -0.5, 29.5], [-0.5, 39.5, 19.5, 19.5])
+    geod = pyproj.Geod(ellps="WGS84")
+    size_m = geod.inv(lon[::2], lat[::2], lon[1::2], lat[1::2])[2]
+    assert Frame(grid).size_m == pytest.approx(size_m, rel=0.001)
 
 
 def test_importing_the_writers_does_not_import_matplotlib():

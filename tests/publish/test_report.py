@@ -114,7 +114,7 @@ def test_the_switches_change_layer_and_period(page, mesh_example):
     ):
         page.press(button, layer)
         assert page.point_at(mesh_example.grid, 200, 200)[0] == value
-    assert page.text("#layer-detail") == "relative to rock <&>"
+    assert page.text("#layer-detail") == "Fourier amplification, relative to rock <&>"
 
 
 def test_zooming_keeps_the_cell_under_the_pointer(page, mesh_example):
@@ -169,6 +169,19 @@ def test_tables_and_ratio_maps_follow_the_map(page, mesh_example):
     assert len(dropped) == 3
     assert dropped[1].startswith("FAR")
     assert dropped[1].endswith("beyond the margin")
+
+
+def test_the_page_lists_the_stations_dropped_from_wsr(page, mesh_example, tmp_path):
+    folder = shutil.copytree(mesh_example.folder, tmp_path / "maps")
+    stations = mesh_example.publication.stations[:1].assign(
+        wsr_status="dropped", wsr_reason="no period of the map"
+    )
+    write_report(folder, replace(mesh_example.publication, stations=stations))
+    page.open(folder)
+    page.all("#dropped summary")[0].click()
+    assert "No station was dropped" in page.text("#dropped")
+    assert page.text("#dropped summary") == "1 left out of the WSR maps"
+    assert page.text("#dropped tbody").endswith("no period of the map")
 
 
 def test_markup_in_names_and_titles_stays_text(page, mesh_example, hostile):

@@ -11,9 +11,10 @@ from ampgrid.records.intensity import intensity_class
 GRID = Grid("EPSG:6668", 139, 36, 0.1, 0.1, 2, 2)
 
 
-def raster(name, quantity, low, high, unit=""):
+def raster(name, quantity, low, high, unit="", reference=None):
     statistics = Statistics(4, low, high, low, 0, low, high)
-    return Raster(Layer(name, quantity, name, unit=unit), GRID, statistics)
+    layer = Layer(name, quantity, name, unit=unit, reference=reference)
+    return Raster(layer, GRID, statistics)
 
 
 def test_periods_and_theory_share_one_log_scale(mesh_example):
@@ -36,6 +37,16 @@ def test_different_units_never_share_a_scale():
         [raster("v", "shaking", 1, 9, "cm/s"), raster("a", "shaking", 90, 900, "gal")]
     )
     assert scales["v"].high < scales["a"].low
+
+
+def test_theory_over_another_rock_does_not_flatten_the_product():
+    scales = choose_scales(
+        [
+            raster("a", "amplification", 0.5, 3, reference="rock stations"),
+            raster("t", "theoretical", 1, 20, reference="bedrock"),
+        ]
+    )
+    assert (scales["a"].high, scales["t"].high) == (3, 20)
 
 
 @given(

@@ -69,6 +69,7 @@ def gather(folder: Path, publication: Publication) -> dict[str, Any]:
                 "title": raster.layer.title,
                 "period_s": raster.layer.period_s,
                 "unit": raster.layer.unit,
+                "caption": raster.layer.caption,
                 "reference": raster.layer.reference,
                 "scale": distinct.index(scales[raster.layer.name]),
                 "values": values,
@@ -103,15 +104,11 @@ def _pack_maps(build: Build, scales: dict[str, Scale]) -> tuple[int, list[Packed
         factor *= 2
     while True:
         packed = [
-            pack(
-                build.read_coarsened(raster, factor), log=scales[raster.layer.name].log
-            )
-            for raster in build.rasters
+            pack(build.read_coarsened(each, factor), log=scales[each.layer.name].log)
+            for each in build.rasters
         ]
-        if (
-            sum(len(each["mask"]) + len(each["codes"]) for each in packed)
-            <= MAX_MAP_BYTES
-        ):
+        size = sum(len(each["mask"]) + len(each["codes"]) for each in packed)
+        if size <= MAX_MAP_BYTES:
             return factor, packed
         factor *= 2
 
@@ -150,9 +147,7 @@ def _stations(publication: Publication, frame: Frame) -> dict[str, Any]:
             observed, modelled = _thinned(curves, most)
             counts = observed.shape[1], modelled.shape[1]
             station["curves"] = [offset, *counts]
-            station["thinned"] = counts[0] < len(curves.observed) or counts[1] < len(
-                curves.corrected
-            )
+            station["thinned"] = counts != (len(curves.observed), len(curves.corrected))
             pieces += [observed.ravel(), modelled.ravel()]
             offset += observed.size + modelled.size
     values = np.concatenate(pieces)

@@ -163,18 +163,25 @@ def _stations(publication: Publication) -> str:
     stations = publication.stations
     if stations is None:
         return ""
-    dropped, merged = (
-        stations.loc[stations["status"] == status, ["station", "lon", "lat", "reason"]]
-        for status in ("dropped", "merged")
-    )
+
+    def having(status: str, prefix: str = "") -> pd.DataFrame:
+        columns = ["station", "lon", "lat", f"{prefix}reason"]
+        rows = stations.loc[stations[f"{prefix}status"] == status, columns]
+        return rows.rename(columns={columns[-1]: "reason"})
+
+    dropped, merged = having("dropped"), having("merged")
     lead = (
-        f"Of {len(stations):,} stations, {len(dropped) or 'none'} had no part in the "
-        "map. The file stations.csv lists them all."
-    )
+        f"Of {len(stations):,} stations, {len(dropped):,} had no part in the map."
+        if len(dropped)
+        else "No station was dropped."
+    ) + " The file stations.csv lists them all."
     content = _table(dropped, decimals=4) if len(dropped) else ""
-    if len(merged):
-        summary = f"{len(merged):,} merged with a neighbour"
-        content += _details(summary, _table(merged, decimals=4))
+    others = {"merged with a neighbour": merged}
+    if "wsr_status" in stations:
+        others["left out of the WSR maps"] = having("dropped", "wsr_")
+    for fate, rows in others.items():
+        if len(rows):
+            content += _details(f"{len(rows):,} {fate}", _table(rows, decimals=4))
     return _section("dropped", "Dropped stations", lead, content)
 
 

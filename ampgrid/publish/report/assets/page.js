@@ -33,7 +33,7 @@ async function showLayer() {
     button.disabled = !offered.includes(Number(button.value));
   }
   byId("layer-title").textContent = layer.title;
-  byId("layer-detail").textContent = layer.unit || (layer.reference ? `relative to ${layer.reference}` : "");
+  byId("layer-detail").textContent = layer.caption;
   drawLegend(byId("legend"), data.scales[layer.scale]);
   await mainMap.show(layer, data.scales[layer.scale]);
   if (state.station) showStation(state.station);

@@ -60,7 +60,7 @@ class Level:
             yield Window(left, top, width, height)
 
 
-def stage(path: str, shape: tuple[int, int], pieces: Iterable[Piece]) -> Level:
+def write_level(path: str, shape: tuple[int, int], pieces: Iterable[Piece]) -> Level:
     """Write pieces, which must not overlap, to a sparse, uncompressed GeoTIFF."""
     level = Level(path, *shape)
     with rasterio.open(
@@ -95,7 +95,7 @@ def stage(path: str, shape: tuple[int, int], pieces: Iterable[Piece]) -> Level:
 
 
 def halve(finer: Level) -> Level:
-    """Stage the next overview, as the ``.ovr`` file where GDAL looks for it."""
+    """Write the next overview, as the ``.ovr`` file where GDAL looks for it."""
     height, width = (finer.height + 1) // 2, (finer.width + 1) // 2
     row_of, col_of = _parents(finer.height, height), _parents(finer.width, width)
     plan = Level(f"{finer.path}.ovr", height, width)
@@ -117,7 +117,7 @@ def halve(finer: Level) -> Level:
                 corners = (north - top, south - top, west - left, east - left)
                 yield rows.start, cols.start, _mean_of_valid(values, *corners)
 
-    return stage(plan.path, (height, width), averaged())
+    return write_level(plan.path, (height, width), averaged())
 
 
 def _blocks(first: int, last: int) -> range:

@@ -29,12 +29,12 @@ PGV_MODELS = {
     "midorikawa-ohtake": "Midorikawa and Ohtake (2003)",
     "kanno": "Kanno et al. (2006)",
 }
-# Kanno's equation for deep earthquakes does not saturate, and has no data nearer than
-# this.
 NEAREST_DEEP_KM = kanno2006.DEEPEST_SHALLOW_KM
+"""Kanno's equation for deep earthquakes does not saturate, and has no nearer data."""
 
 _LEAST_USUAL_MAGNITUDE = 5.5
 _DEEPEST_USUAL_KM = 120.0
+_OFF_THE_FAULT_KM = 10.0
 
 
 @dataclass(frozen=True)
@@ -90,6 +90,11 @@ class Earthquake:
         return anomalous.factor_by_region(lon, lat, self.lon, self.lat, self.depth_km)
 
     @property
+    def is_sphere(self) -> bool:
+        """Whether a sphere about the hypocentre stands for an unknown fault."""
+        return not (self.planes or self.point_source)
+
+    @property
     def is_deep(self) -> bool:
         """Whether the models' equations for deep earthquakes apply."""
         return self.depth_km > kanno2006.DEEPEST_SHALLOW_KM
@@ -140,28 +145,43 @@ def define_earthquake(
     )
     if anomalous:
         _check_slab(earthquake)
+    _warn_of_strain(earthquake)
+    return earthquake
+
+
+def _warn_of_strain(earthquake: Earthquake) -> None:
+    magnitude, depth_km = earthquake.magnitude, earthquake.depth_km
     if magnitude > si_midorikawa1999.HAZARD_MAP_MAX_MW:
         warn(
             f"the models are evaluated at Mw {si_midorikawa1999.HAZARD_MAP_MAX_MW}, as"
-            " in Japan's national hazard maps, since strong motion saturates beyond"
-            " it"
+            " in Japan's national hazard maps, since strong motion saturates beyond it"
         )
     if magnitude < _LEAST_USUAL_MAGNITUDE or depth_km > _DEEPEST_USUAL_KM:
         warn(
             f"the models are extrapolated below Mw {_LEAST_USUAL_MAGNITUDE} and deeper"
             f" than {_DEEPEST_USUAL_KM:g} km"
         )
-    return earthquake
+    by_kind = earthquake.pgv_model != "kanno"
+    if by_kind and earthquake.is_deep and earthquake.kind == "crustal":
+        warn(
+            f"an earthquake {depth_km:.0f} km deep is taken as crustal; if it is in a"
+            " slab, PGV is too low, so give its kind: interplate or intraslab"
+        )
+    if earthquake.planes:
+        # A fault that holds the focus comes within the focal depth of the epicentre.
+        reach_km = distances.fault_km(earthquake.lon, earthquake.lat, earthquake.planes)
+        if reach_km > depth_km + _OFF_THE_FAULT_KM:
+            warn(
+                f"the epicentre is {reach_km:.0f} km from the fault; distances are to"
+                " the fault, and the hypocentre gives only the depth"
+            )
 
 
 def outline(plane: FaultPlane) -> tuple[Floats, Floats]:
     """Return the longitudes and latitudes of a closed ring above a plane's edges."""
     along_km = plane.length_km * np.array([0, 1, 1, 0, 0])
-    right_km = (
-        plane.width_km
-        * math.cos(math.radians(plane.dip_deg))
-        * np.array([0, 0, 1, 1, 0])
-    )
+    across_km = plane.width_km * math.cos(math.radians(plane.dip_deg))
+    right_km = across_km * np.array([0, 0, 1, 1, 0])
     azimuth_deg = plane.strike_deg + np.degrees(np.arctan2(right_km, along_km))
     lon, lat, _ = Geod(a=1000 * distances.EARTH_RADIUS_KM, f=0).fwd(
         np.full(5, plane.lon),
@@ -174,20 +194,17 @@ def outline(plane: FaultPlane) -> tuple[Floats, Floats]:
 
 def _middle(planes: Sequence[FaultPlane]) -> tuple[float, float, float]:
     """Return the centroid of a fault: longitude, latitude and depth in km."""
-    centres = np.array(
-        [
-            [
-                *np.mean(np.array(outline(plane))[:, :4], axis=1),
-                plane.top_km
-                + plane.width_km * math.sin(math.radians(plane.dip_deg)) / 2,
-            ]
-            for plane in planes
-        ]
-    )
+    centres = np.array([_centre(plane) for plane in planes])
     centres[:, 0] = np.unwrap(centres[:, 0], period=360)
     areas = [plane.length_km * plane.width_km for plane in planes]
     lon, lat, depth_km = np.average(centres, axis=0, weights=areas).tolist()
     return lon, lat, depth_km
+
+
+def _centre(plane: FaultPlane) -> tuple[float, float, float]:
+    lon, lat = outline(plane)
+    height_km = plane.width_km * math.sin(math.radians(plane.dip_deg))
+    return float(lon[:4].mean()), float(lat[:4].mean()), plane.top_km + height_km / 2
 
 
 def _checked_hypocentre(hypocentre: Sequence[float]) -> tuple[float, float, float]:
