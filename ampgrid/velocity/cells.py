@@ -74,7 +74,7 @@ class Cells:
     def records(self, lon: Floats, lat: Floats) -> Ints:
         """Return the record of the cell that holds each place, or -1."""
         row, col = self.lattice.position(lon, lat)
-        return _records(*self._index, row, col)
+        return _records(*self._index, row, col, EDGE)
 
     def nearest(self, lon: Floats, lat: Floats) -> tuple[Floats32, Ints]:
         """Return rows of values, and each place's index into them or -1."""
@@ -90,8 +90,8 @@ class Cells:
         none lose their weight, so nothing is extrapolated into holes or past edges.
         """
         row, col = self.lattice.position(lon, lat)
-        found = _records(*self._index, row, col) >= 0
-        values = _blend(*self._index, self.values, row[found], col[found])
+        found = _records(*self._index, row, col, EDGE) >= 0
+        values = _blend(*self._index, self.values, row[found], col[found], EDGE)
         return values, np.where(found, np.cumsum(found) - 1, -1)
 
     def within(self, bounds: Bounds) -> Iterator[tuple[Ints, Ints, Ints]]:
@@ -127,23 +127,30 @@ def _record(directory: Ints, tiles: Ints, row: float, col: float) -> int:
 
 
 @kernel
-def _records(directory: Ints, tiles: Ints, row: Floats, col: Floats) -> Ints:
+def _records(
+    directory: Ints, tiles: Ints, row: Floats, col: Floats, edge: float
+) -> Ints:
     record = np.empty(row.size, dtype=np.int64)
     for point in range(row.size):
-        record[point] = _record(directory, tiles, row[point] + EDGE, col[point] + EDGE)
+        record[point] = _record(directory, tiles, row[point] + edge, col[point] + edge)
     return record
 
 
 @kernel
 def _blend(
-    directory: Ints, tiles: Ints, values: Floats32, row: Floats, col: Floats
+    directory: Ints,
+    tiles: Ints,
+    values: Floats32,
+    row: Floats,
+    col: Floats,
+    edge: float,
 ) -> Floats32:
     fields = values.shape[1]
     blended = np.empty((row.size, fields), dtype=np.float32)
     total = np.empty(fields)
     for point in range(row.size):
-        i, down = _between_centres(row[point])
-        j, across = _between_centres(col[point])
+        i, down = _between_centres(row[point], edge)
+        j, across = _between_centres(col[point], edge)
         total[:] = 0.0
         weights = 0.0
         for di in range(2):
@@ -160,9 +167,9 @@ def _blend(
 
 
 @kernel(inline="always")
-def _between_centres(position: float) -> tuple[float, float]:
+def _between_centres(position: float, edge: float) -> tuple[float, float]:
     """Return the cell whose centre is before a position, and the way to the next."""
     # On a centre the next cell must weigh nothing, or its layers appear as slivers.
-    before = np.floor(position - 0.5 + EDGE)
+    before = np.floor(position - 0.5 + edge)
     share = position - 0.5 - before
-    return before, share if share > EDGE else 0.0
+    return before, share if share > edge else 0.0

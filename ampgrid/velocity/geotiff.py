@@ -21,9 +21,8 @@ from ampgrid.errors import InputError
 from ampgrid.limits import MAX_CELLS, MAX_LAYERS, MAX_UNPACKED_BYTES
 from ampgrid.velocity.archive import ArchiveWriter
 from ampgrid.velocity.depths import Fault, without_nodata
-from ampgrid.velocity.lattice import Lattice
+from ampgrid.velocity.lattice import Lattice, cropped
 from ampgrid.velocity.placing import Placed
-from ampgrid.velocity.spacing import cropped
 
 _SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _BLOCK_VALUES = 2**21

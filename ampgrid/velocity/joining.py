@@ -39,20 +39,26 @@ def join(soil: Floats32, depths_m: Floats32, layers: Layers) -> Columns:
         The layers that are present, then padding up to the half-space.
 
     """
-    return Columns(*_join(soil, depths_m, layers.rows().astype(np.float32)))
+    table = layers.rows().astype(np.float32)
+    # A cached kernel would not notice a change to a constant of another file.
+    return Columns(*_join(soil, depths_m, table, SOIL_VS_PER_Q0))
 
 
 @kernel
-def _join(soil: Floats32, depths_m: Floats32, table: Floats32) -> Floats32:
+def _join(
+    soil: Floats32, depths_m: Floats32, table: Floats32, vs_per_q0: float
+) -> Floats32:
     count = len(depths_m)
     # Most deep layers are absent from any one cell, so measure before allocating.
     column = np.empty((soil.shape[1] + GAP_LAYERS + len(table), 4), dtype=np.float32)
     most = 0
     for cell in range(count):
-        most = max(most, _join_one(soil[cell], depths_m[cell], table, column))
+        most = max(
+            most, _join_one(soil[cell], depths_m[cell], table, vs_per_q0, column)
+        )
     joined = np.empty((4, count, most + 1), dtype=np.float32)
     for cell in range(count):
-        used = _join_one(soil[cell], depths_m[cell], table, column)
+        used = _join_one(soil[cell], depths_m[cell], table, vs_per_q0, column)
         for layer in range(used):
             for field in range(4):
                 joined[field, cell, layer] = column[layer, field]
@@ -65,7 +71,11 @@ def _join(soil: Floats32, depths_m: Floats32, table: Floats32) -> Floats32:
 
 @kernel(inline="always")
 def _join_one(
-    soil: Floats32, depths_m: Floats32, table: Floats32, column: Floats32
+    soil: Floats32,
+    depths_m: Floats32,
+    table: Floats32,
+    vs_per_q0: float,
+    column: Floats32,
 ) -> int:
     """Write the layers above the half-space into ``column``, and count them."""
     used, reached_m = 0, 0.0
@@ -90,7 +100,7 @@ def _join_one(
                 column[used, 0] = gap_m / GAP_LAYERS
                 column[used, 1] = vs + share * (table[below, 0] - vs)
                 column[used, 2] = density + share * (table[below, 1] - density)
-                column[used, 3] = column[used, 1] / SOIL_VS_PER_Q0
+                column[used, 3] = column[used, 1] / vs_per_q0
                 used += 1
         reached_m += gap_m
 

@@ -10,7 +10,7 @@ from pyproj import CRS, Transformer
 from pyproj.enums import TransformDirection
 from pyproj.exceptions import ProjError
 
-from ampgrid.arrays import Floats, StrPath
+from ampgrid.arrays import Floats, Ints, StrPath
 from ampgrid.errors import InputError
 from ampgrid.velocity.datum import WORLD_TO_TOKYO
 
@@ -24,7 +24,7 @@ EDGE = 1e-7
 class Lattice:
     """Cells on an affine grid.
 
-    ``crs`` is "world" or "tokyo" for degrees on those datums, or else WKT.
+    ``crs`` is "world" or "tokyo" for degrees on those datums, or else a CRS.
     ``transform`` is (a, b, c, d, e, f), with x = a col + b row + c and
     y = d col + e row + f. Whole numbers of ``col`` and ``row`` are the cells' edges.
     """
@@ -62,6 +62,12 @@ class Lattice:
         """Return a cell's centre as text for a message."""
         lon, lat = self.lonlat(np.array([row + 0.5]), np.array([col + 0.5]))
         return f"lon {lon[0]:.5f}, lat {lat[0]:.5f}"
+
+    @property
+    def cell_size(self) -> tuple[float, float]:
+        """A cell's width and height, in the units of the CRS."""
+        a, b, _, d, e, _ = self.transform
+        return float(np.hypot(a, d)), float(np.hypot(b, e))
 
     def require_place(self, file: StrPath) -> None:
         """Refuse a lattice whose CRS and transform do not put it on the Earth."""
@@ -113,6 +119,15 @@ class Lattice:
     @cached_property
     def _in_degrees(self) -> bool:
         return self.crs in ("world", "tokyo") or CRS(self.crs).is_geographic
+
+
+def cropped(lattice: Lattice, row: Ints, col: Ints) -> tuple[Lattice, Ints, Ints]:
+    """Return the part of a lattice that cells occupy, and the cells within that."""
+    a, b, c, d, e, f = lattice.transform
+    i, j = int(row.min()), int(col.min())
+    transform = (a, b, c + a * j + b * i, d, e, f + d * j + e * i)
+    width, height = int(col.max()) - j + 1, int(row.max()) - i + 1
+    return Lattice(lattice.crs, transform, width, height), row - i, col - j
 
 
 def _net(box: Bounds) -> tuple[Floats, Floats]:

@@ -182,9 +182,8 @@ def _degrees(values: ArrayLike) -> Floats:
 
 
 def _describe(part: Cells) -> dict[str, Any]:
-    a, b, _, d, e, _ = part.lattice.transform
     return {
         **{key: part.facts[key] for key in ("format", "datum", "cells")},
-        "cell_size": [float(np.hypot(a, d)), float(np.hypot(b, e))],
+        "cell_size": list(part.lattice.cell_size),
         "lonlat_bounds": [round(edge, 6) for edge in part.lattice.bounds],
     }

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import astuple
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
+from ampgrid.arrays import Progress
 from ampgrid.errors import InputError, warn
 from ampgrid.files import sha256
 from ampgrid.velocity.cache import SMALL_BYTES, default_folder, parse_once
@@ -30,12 +30,11 @@ from ampgrid.velocity.shallow import LAYERING, parse_shallow
 from ampgrid.velocity.sources import Key, Reading, unpacked_bytes
 from ampgrid.velocity.surface import JSHIS_SURFACE, parse_surface
 
-Progress = Callable[[str, int, int], None]
-
 _PARSERS = {"deep": parse_deep, "shallow": parse_shallow, "vs30": parse_surface}
 _JSHIS = (JSHIS_DEPTHS, JSHIS_ELEVATIONS)
 _OF_EITHER_DATUM = (*_JSHIS, JSHIS_SURFACE, JIVSM_FORMAT)
 _STEPS = 1000
+_THINNEST_BASIN_M, _THINNEST_COVER_M = 12.0, 5.0
 
 
 def open_model(
@@ -65,7 +64,7 @@ def open_model(
     deep = _open_part("deep", settings, None, progress)
     layers = _layers_for(deep, given, settings.deep[0])
     _require_overlap(deep, bounds, settings.deep[0])
-    _refuse_kilometres(deep, layers, settings.deep[0])
+    _check_for_kilometres(deep, layers, settings.deep[0])
 
     parts: dict[Key, Cells] = {"deep": deep}
     for key in ("shallow", "vs30"):
@@ -222,23 +221,26 @@ def _box(bounds: Bounds) -> str:
     return "lon {0:.6g} to {2:.6g}, lat {1:.6g} to {3:.6g}".format(*bounds)
 
 
-def _refuse_kilometres(deep: Cells, layers: Layers, file: Path) -> None:
-    """Refuse many layers down to seismic bedrock that all lie within a few metres."""
-    if len(layers) < 5 or layers.vs_m_s[-1] < 2500:
-        return
+def _check_for_kilometres(deep: Cells, layers: Layers, file: Path) -> None:
+    """Refuse a whole basin within a few metres, and doubt any model that thin."""
+    basin = len(layers) >= 5 and layers.vs_m_s[-1] >= 2500
     deepest_m = 0.0
     for start in range(0, len(deep.values), 2**14):
         deepest_m = max(deepest_m, deep.values[start : start + 2**14, -1].max())
-        if deepest_m > 12:
+        if deepest_m > (_THINNEST_BASIN_M if basin else _THINNEST_COVER_M):
             return
-    if deepest_m > 0:
-        raise InputError(
-            f"rock of {layers.vs_m_s[-1]:g} m/s is nowhere deeper than {deepest_m:g} "
-            "m, so the depths seem to be in km",
-            file=file,
-            column=f"D{len(layers) - 1}",
-            mend="give metres: multiply km by 1000",
-        )
+    if deepest_m == 0:
+        return
+    error = InputError(
+        f"rock of {layers.vs_m_s[-1]:g} m/s is nowhere deeper than {deepest_m:g} m, so "
+        "the depths seem to be in km",
+        file=file,
+        column=f"D{len(layers) - 1}",
+        mend="give metres: multiply km by 1000",
+    )
+    if basin:
+        raise error
+    warn(str(error))
 
 
 def _report_datums(parts: dict[Key, Cells], settings: ModelSettings) -> None:

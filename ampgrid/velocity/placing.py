@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -13,8 +13,8 @@ from ampgrid.errors import InputError
 from ampgrid.grid import mesh
 from ampgrid.tables import LAT, LON, MESHCODE, Table
 from ampgrid.velocity.cells import MAX_LATTICE_CELLS
-from ampgrid.velocity.lattice import Lattice
-from ampgrid.velocity.spacing import OffLatticeError, cropped, infer_lattice
+from ampgrid.velocity.lattice import EDGE, Lattice, cropped
+from ampgrid.velocity.spacing import OffLatticeError, infer_lattice
 
 _SEAS_DEG = (118, 18, 158, 50)
 
@@ -44,16 +44,13 @@ def mesh_lattice(span: int, crs: str) -> Lattice:
 class Places:
     """Gathers the places of records, a chunk of a table at a time."""
 
+    notes: list[str]
+    """Where to add what is assumed of the lattice."""
     _span: int | None = None
     """The mesh cells' side in 250 m, or 0 for longitude and latitude."""
     _pairs: list[Ints | Floats] = field(default_factory=list)
     _lines: list[Ints] = field(default_factory=list)
     _files: list[str] = field(default_factory=list)
-
-    @property
-    def in_degrees(self) -> bool:
-        """Whether the places are longitudes and latitudes, and not mesh codes."""
-        return self._span == 0
 
     def read(self, table: Table) -> Ints | Floats:
         """Return each row's place, shape (n, 2): column and row, or lon and lat."""
@@ -106,21 +103,19 @@ class Places:
         if self._span:
             lattice = mesh_lattice(self._span, crs)
             return Placed(*cropped(lattice, y, x), self.source)
-        known = (*([deep] if deep else []), mesh_lattice(1, crs))
+        meshes = (mesh_lattice(span, crs) for span in (1, 2, 4))
+        known = (*([deep] if deep else []), *meshes)
         try:
             placed = Placed(*infer_lattice(x, y, crs, known), self.source)
         except OffLatticeError as error:
-            file, line = self.source(error.point)
-            raise InputError(
-                "the points are not the centres of a regular lattice in degrees, or "
-                "too few to show its spacing",
-                file=file,
-                line=line,
-                column=error.axis,
-                value=float((x if error.axis == "lon" else y)[error.point]),
-                mend="correct this coordinate or write more decimals; give a "
-                "projected or scattered model as a GeoTIFF",
-            ) from None
+            if deep and crs == "world" and (held := _holding_cells(deep, x, y)):
+                self.notes.append(
+                    f"{self._files[0]}: the points are on no lattice, so each stands "
+                    "for the cell of the deep part that holds it."
+                )
+                return Placed(*held, self.source)
+            value = (x if error.axis == "lon" else y)[error.point]
+            raise self._off_lattice(error, float(value)) from None
         if placed.lattice.width * placed.lattice.height > MAX_LATTICE_CELLS:
             raise InputError(
                 f"the points span {placed.lattice.width:,} by "
@@ -129,7 +124,60 @@ class Places:
                 file=self._files[0],
                 mend="look for a stray coordinate, or cut the model to the map",
             )
+        if doubt := _doubt(placed, known, deep):
+            self.notes.append(f"{self._files[0]}: {doubt}.")
         return placed
+
+    def _off_lattice(self, error: OffLatticeError, value: float) -> InputError:
+        file, line = self.source(error.point)
+        return InputError(
+            "the points are not the centres of a regular lattice, or are too few to "
+            "show its spacing",
+            file=file,
+            line=line,
+            column=error.axis,
+            value=value,
+            mend="correct this coordinate or write more decimals. Interpolate "
+            "scattered points onto a lattice first, and give a lone cell by its mesh "
+            "code or as a GeoTIFF",
+        )
+
+
+def _holding_cells(
+    lattice: Lattice, lon: Floats, lat: Floats
+) -> tuple[Lattice, Ints, Ints] | None:
+    """Return the cells that hold points such as boreholes, if each has its own."""
+    row, col = np.floor(np.add(lattice.position(lon, lat), EDGE))
+    inside = (row >= 0) & (row < lattice.height) & (col >= 0) & (col < lattice.width)
+    if (
+        inside.all()
+        and np.unique(row + 1j * col).size == np.unique(lon + 1j * lat).size
+    ):
+        return cropped(lattice, row.astype(np.int32), col.astype(np.int32))
+    return None
+
+
+def _doubt(
+    placed: Placed, known: Sequence[Lattice], deep: Lattice | None
+) -> str | None:
+    """Say what was assumed of a lattice that its points do not prove."""
+    lattice = placed.lattice
+    if any(lattice.cell_size == other.cell_size for other in known):
+        return None
+    width, height = lattice.cell_size
+    unit = "degrees" if lattice.crs in ("world", "tokyo") else "m"
+    taken = (
+        f"each point is taken as the centre of a cell of {width:.4g} by {height:.4g} "
+        f"{unit}"
+    )
+    if deep:
+        diagonal = lattice.lonlat(np.arange(2.0), np.arange(2.0))
+        # A few boreholes look like a coarse lattice, and would be spread over it.
+        if np.abs(np.diff(deep.position(*diagonal))).max() > 1.9:
+            return f"{taken}, coarser than the deep part"
+    if min(lattice.width, lattice.height) == 1:
+        return f"{taken}, though the points are too few to show both sides"
+    return None
 
 
 def _decode(table: Table) -> tuple[Ints, Ints, Ints]:

@@ -46,7 +46,14 @@ def parse_shallow(reading: Reading, writer: ArchiveWriter) -> Parsed:
     for number, member in enumerate(tables):
         last_pair, last_layer = np.full((1, 2), np.nan), np.nan
         share = (number, len(tables))
-        for table in reading.chunks(member, head_of(member), columns, share):
+        for chunk in reading.chunks(member, head_of(member), columns, share):
+            # A cell whose layers are all absent has no shallow part.
+            present = chunk.numbers("thickness_m") > 0
+            if not present.any():
+                continue
+            table = replace(
+                chunk, frame=chunk.frame[present], lines=chunk.lines[present]
+            )
             pairs = reading.places.read(table)
             begins = (np.diff(pairs, axis=0, prepend=last_pair) != 0).any(axis=1)
             if (layer := layer_numbers(table)) is not None:
@@ -63,6 +70,13 @@ def parse_shallow(reading: Reading, writer: ArchiveWriter) -> Parsed:
             rows = [table.numbers("thickness_m"), materials(table, SOIL_VS_PER_Q0)]
             writer.append(np.column_stack(rows).astype(np.float32))
 
+    if not writer.count:
+        raise InputError(
+            "no layer has any thickness",
+            file=str(tables[0]),
+            column="thickness_m",
+            mend="give thicknesses in metres, or remove shallow from [model]",
+        )
     placed = reading.placed()
     arrays, repeats = index_cells(placed.lattice, placed.row, placed.col)
     arrays["starts"] = np.concatenate([*starts, [writer.count]], dtype=np.int32)

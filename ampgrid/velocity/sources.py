@@ -52,9 +52,12 @@ class Reading:
     """Told the share of the work that is done."""
     notes: list[str] = field(default_factory=list)
     """Warnings, which are kept so that a cached model repeats them."""
-    places: Places = field(default_factory=Places)
+    places: Places = field(init=False)
     _evidence: list[tuple[str, Datum | None]] = field(default_factory=list)
     _datum: Datum | None = None
+
+    def __post_init__(self) -> None:
+        self.places = Places(self.notes)
 
     def members(self) -> list[Member]:
         """List the tables, without the notes and manuals that are packed with them."""
@@ -94,17 +97,7 @@ class Reading:
 
     def placed(self) -> Placed:
         """Return where the tables' records lie, once all have been read."""
-        placed = self.places.settle(self._datum or "world", self.deep)
-        if self.deep and self.places.in_degrees:
-            corners = placed.lattice.lonlat(np.arange(2.0), np.arange(2.0))
-            # A few boreholes look like a coarse lattice, and would be spread over it.
-            if np.abs(np.diff(self.deep.position(*corners))).max() > 1.9:
-                dx, _, _, _, dy, _ = placed.lattice.transform
-                self.notes.append(
-                    f"{self.files[0]}: each point is taken as the centre of a cell of "
-                    f"{dx:.4g} by {dy:.4g} degrees, coarser than the deep part."
-                )
-        return placed
+        return self.places.settle(self._datum or "world", self.deep)
 
     def index(
         self, placed: Placed, writer: ArchiveWriter, *, overlap: bool = False

@@ -7,12 +7,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ampgrid.arrays import Floats, Ints
-from ampgrid.velocity.lattice import Lattice
+from ampgrid.velocity.lattice import Lattice, cropped
+from ampgrid.velocity.projected import projected_lattice
 
 # About 3 m: float32 and differing roundings spread one meridian this much.
 _SAME_DEG = 3e-5
 _SLACK = 0.02
 _MOST_SLACK = 0.35
+# Rounding puts any points on a fine lattice, but leaves few of them side by side.
+_LEAST_ADJACENT = 0.2
 
 
 class OffLatticeError(Exception):
@@ -38,36 +41,50 @@ def infer_lattice(
 
     Coordinates may be rounded, and any cells may be missing. Points too few to show
     their own spacing are first tried as centres of the `known` lattices, in order.
+    Points on no lattice in degrees are last tried as centres of a projected one.
     """
     lon = _unwrapped(lon)
     try:
-        x, y = _fit_axis(lon, "lon"), _fit_axis(lat, "lat")
-        # Scattered points each have a meridian and a parallel of their own.
-        if 3 * min(x.lines, y.lines) > 2 * lon.size and max(x.lines, y.lines) > 2:
-            raise OffLatticeError(lon.size - 1, "lon")
+        lattice, row, col = _in_degrees(lon, lat, crs)
     except OffLatticeError:
-        if placed := _on_known(lon, lat, crs, known):
-            return placed
-        raise
-    evident = x.step and y.step and lon.size >= min(0.6 * x.lines * y.lines, 50)
+        placed = _on_known(lon, lat, crs, known)
+        if placed is None and crs == "world":
+            placed = projected_lattice(lon, lat)
+        if placed is None:
+            raise
+        return placed
+    cells = lattice.width * lattice.height
+    evident = min(lattice.width, lattice.height) > 1 and lon.size >= min(
+        0.6 * cells, 50
+    )
     if not evident and (placed := _on_known(lon, lat, crs, known)):
         return placed
+    return lattice, row, col
+
+
+def _in_degrees(lon: Floats, lat: Floats, crs: str) -> tuple[Lattice, Ints, Ints]:
+    """Fit a lattice along meridians and parallels. One row of cells has square ones."""
+    x, y = _fit_axis(lon, "lon"), _fit_axis(lat, "lat")
     dx, dy = x.step or y.step, y.step or x.step
-    if dx is None or dy is None:
-        raise OffLatticeError(0, "lon")
+    # Scattered points each have a meridian and a parallel of their own.
+    scattered = 3 * min(x.lines, y.lines) > 2 * lon.size
+    if dx is None or dy is None or scattered:
+        raise OffLatticeError(lon.size - 1, "lon")
     col = np.rint((lon - x.first) / dx).astype(np.int32)
     row = np.rint((lat - y.first) / dy).astype(np.int32)
+    if _adjacent_share(row, col) < _LEAST_ADJACENT:
+        raise OffLatticeError(lon.size - 1, "lon")
     transform = (dx, 0.0, x.first - dx / 2, 0.0, dy, y.first - dy / 2)
     return Lattice(crs, transform, int(col.max()) + 1, int(row.max()) + 1), row, col
 
 
-def cropped(lattice: Lattice, row: Ints, col: Ints) -> tuple[Lattice, Ints, Ints]:
-    """Return the part of a lattice that cells occupy, and the cells within that."""
-    a, b, c, d, e, f = lattice.transform
-    i, j = int(row.min()), int(col.min())
-    transform = (a, b, c + a * j + b * i, d, e, f + d * j + e * i)
-    width, height = int(col.max()) - j + 1, int(row.max()) - i + 1
-    return Lattice(lattice.crs, transform, width, height), row - i, col - j
+def _adjacent_share(row: Ints, col: Ints) -> float:
+    """Return the share of cells that have another to their east or north."""
+    stride = int(col.max()) + 2
+    cells = np.unique(row.astype(np.int64) * stride + col)
+    beside = cells[:: cells.size // 1000 + 1, None] + [1, stride]
+    found = cells[np.searchsorted(cells, beside) % cells.size] == beside
+    return float(found.any(axis=1).mean())
 
 
 def _unwrapped(lon: Floats) -> Floats:

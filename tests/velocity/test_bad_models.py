@@ -94,6 +94,27 @@ def test_depths_in_km_are_refused(folder):
     assert "km" in str(refusal(folder, layers=None))
 
 
+def test_a_few_layers_in_km_are_doubted(folder):
+    folder.write("deep.csv", "meshcode,D0,D1,D2\n53394606,0,0.08,0.5\n")
+    with pytest.warns(AmpgridWarning, match="seem to be in km"):
+        folder.open()
+
+
+def test_soil_of_no_thickness_is_no_soil(folder, under):
+    folder.write("deep.csv", "meshcode,D0,D1,D2\n53394606,20,80,80\n53394607,5,9,9\n")
+    header = "meshcode,thickness_m,vs_m_s,density_kg_m3\n53394606,0,150,1700\n"
+    folder.write("soil.csv", header + "53394607,0,100,1500\n53394607,5,150,1700\n")
+    model = folder.open(
+        shallow="soil.csv", top_soil={"vs_m_s": 200, "density_kg_m3": 1600}
+    )
+    assert under(model, 139.83, 35.67)[:2] == [[20, 200, 1600, 20], [60, 400, 1800, 80]]
+    assert under(model, 139.84, 35.67)[0] == [5, 150, 1700, 15]
+    with pytest.raises(InputError, match="nothing says what lies above"):
+        folder.open(shallow="soil.csv").check([139.83], [35.67])
+    with pytest.raises(InputError, match="no layer has any thickness"):
+        folder.open(shallow=folder.write("none.csv", header))
+
+
 def test_swapped_coordinates_are_recognised(folder):
     def write(lon, lat):
         rows = [(lat + i / 10, lon + j / 10, 0, 1, 2) for i in (0, 1) for j in (0, 1)]

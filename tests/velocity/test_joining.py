@@ -35,7 +35,7 @@ def test_soil_below_d0_cuts_the_deep_layers(joined):
 
 
 def test_soil_may_reach_into_the_half_space(joined):
-    assert joined((1, 2, 3), [(9, 100, 1500)]) == [[9, 100, 1500, 10], BEDROCK]
+    assert joined((2, 4, 6), [(9, 100, 1500)]) == [[9, 100, 1500, 10], BEDROCK]
 
 
 def test_soil_as_fast_as_the_deep_part_is_extended(joined):
@@ -140,7 +140,7 @@ def test_graded_soil_keeps_a_shallow_engineering_bedrock():
 
 def test_boreholes_are_not_spread_in_silence(folder):
     folder.table("deep.csv", "meshcode,D0,D1,D2", [(52383370, 0, 0, 0)])
-    rows = [(138.38, 34.98, 5, 100, 1500), (138.47, 35.03, 5, 100, 1500)]
+    rows = [(x, y, 5, 100, 1500) for x in (138.38, 138.47) for y in (34.98, 35.03)]
     folder.table("shallow.csv", SHALLOW.replace("meshcode", "lon,lat"), rows)
     with pytest.warns(AmpgridWarning, match="cell of 0.09 by 0.05 degrees"):
         folder.open(shallow="shallow.csv")

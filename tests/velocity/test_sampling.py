@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from pyproj import Transformer
 from scipy.interpolate import RegularGridInterpolator
 
-from ampgrid.errors import InputError
+from ampgrid.errors import AmpgridWarning, InputError
 from ampgrid.velocity import ModelSettings, open_model
 from ampgrid.velocity.spacing import infer_lattice
 
@@ -110,7 +110,7 @@ def test_a_model_may_cross_180_degrees(folder, bedrock_m):
     ("code", "span"), [(5238337032, 1), (523833703, 2), (52383370, 4)]
 )
 def test_a_mesh_code_covers_its_own_cell_alone(folder, code, span):
-    folder.table("deep.csv", "meshcode,D0,D1,D2", [(code, 0, 1, 2)])
+    folder.table("deep.csv", "meshcode,D0,D1,D2", [(code, 0, 10, 20)])
     row, col = np.mgrid[-5:6, -5:6].reshape(2, -1)
     index = folder.open().sample(138.37969 + col / 320, 34.98021 + row / 480).index
     assert np.count_nonzero(index >= 0) == span**2
@@ -151,9 +151,68 @@ def test_a_mistyped_coordinate_does_not_make_a_finer_lattice(folder, stray):
         folder.open()
 
 
-@pytest.mark.parametrize("decimals", [2, 3, 9])
-def test_scattered_points_are_refused(folder, decimals):
-    lon, lat = np.round(scatter(12), decimals)
+@pytest.mark.parametrize(
+    ("crs", "corner_m", "decimals"),
+    [
+        ("EPSG:2193", (1.55e6, 5.16e6), 4),
+        ("EPSG:2193", (2.08e6, 5.8e6), 9),
+        ("EPSG:32654", (2.5e5, 3.9e6), 5),
+        ("EPSG:3310", (1.5e5, -4.5e5), 6),
+    ],
+)
+@pytest.mark.parametrize("side", [2, 7, 120])
+def test_the_centres_of_a_projected_grid_are_recognised(
+    folder, bedrock_m, crs, corner_m, decimals, side
+):
+    random = np.random.default_rng(side)
+    row, col = np.mgrid[:side, :side].reshape(2, -1)
+    kept = (random.random(row.size) < 0.8) | (side == 2)
+    depth_m = np.where(kept, 100 + np.arange(row.size) / 4, np.nan)
+    to_degrees = Transformer.from_crs(crs, "EPSG:4326", always_xy=True).transform
+    x_m, y_m = corner_m[0] + 500.0 * col, corner_m[1] + 500.0 * row
+    lon, lat = np.round(to_degrees(x_m, y_m), decimals)
+    rows = np.column_stack([lon, lat, 0 * lon, 0 * lon, depth_m])[kept]
+    folder.table("deep.csv", HEADER, rows)
+    model = folder.open((lon.min(), lat.min(), lon.max(), lat.max()))
+    shift_m = random.uniform(-200, 200, (2, row.size))
+    found_m = bedrock_m(model, *to_degrees(x_m + shift_m[0], y_m + shift_m[1]))
+    np.testing.assert_array_equal(found_m, depth_m)
+
+
+@pytest.mark.parametrize("cells", [1, 3])
+def test_a_row_of_1_km_centres_has_the_cells_of_that_mesh(folder, bedrock_m, cells):
+    lon, lat = 139 + (np.arange(cells) + 0.5) / 80, 35 + 0.5 / 120
+    folder.table("deep.csv", HEADER, [(x, round(lat, 5), 0, 50, 100) for x in lon])
+    found_m = bedrock_m(folder.open(), [139.001] * 2, [35.0082, 35.0085])
+    np.testing.assert_array_equal(found_m, [100, np.nan])
+
+
+@pytest.mark.parametrize("count", [1, 2, 3])
+def test_boreholes_stand_for_the_cells_that_hold_them(folder, under, count):
+    write_lattice(folder)
+    holes = [(139.023, 35.012), (139.38, 35.113), (139.217, 35.19)][:count]
+    header = "lon,lat,thickness_m,vs_m_s,density_kg_m3"
+    rows = [(*place, 4, vs, 1600) for place in holes for vs in (100, 150)]
+    with pytest.warns(AmpgridWarning, match="cell of the deep part that holds it"):
+        model = folder.open(shallow=folder.table("soil.csv", header, rows))
+    assert [layer[1] for layer in under(model, 138.96, 34.98)[:3]] == [100, 150, 400]
+    assert under(model, 139.06, 35.0)[0][1] == 400
+    crowded = [*rows, (139.0311, 35.0073, 4, 100, 1600)]
+    with pytest.raises(InputError, match="regular lattice"):
+        folder.open(shallow=folder.table("soil.csv", header, crowded))
+
+
+def test_the_height_that_one_row_is_given_is_reported(folder):
+    folder.table("deep.csv", HEADER, [(x, 35.5, 0, 50, 100) for x in LON])
+    with pytest.warns(AmpgridWarning, match="cell of 0.1 by 0.1 degrees"):
+        folder.open()
+
+
+@pytest.mark.parametrize(
+    ("count", "decimals"), [(12, 2), (12, 3), (12, 9), (3000, 3), (30_000, 4)]
+)
+def test_scattered_points_are_refused(folder, count, decimals):
+    lon, lat = np.round(scatter(count), decimals)
     rows = [(x, y, 0, 1, 2) for x, y in zip(lon, lat, strict=True)]
     folder.table("deep.csv", HEADER, rows)
     with pytest.raises(InputError, match="regular lattice"):
