@@ -10,11 +10,10 @@ import pandas as pd
 from ampgrid.arrays import Floats, Ints
 from ampgrid.correction.contenders import ModelMethods
 from ampgrid.correction.fields import Gridder, LogFields, StationValues
-from ampgrid.correction.frequencies import as_periods, check_coverage, knots_hz
+from ampgrid.correction.frequencies import as_periods, knots_hz
 from ampgrid.correction.network import Network
 from ampgrid.correction.ratio_correction import RatioCorrection, StationRatios
 from ampgrid.correction.roster import (
-    NO_PERIOD,
     NO_RATIOS,
     TOO_FEW_FREQUENCIES,
     Reach,
@@ -265,10 +264,7 @@ class _Fitter:
 
     def _covering(self, kept: StationSpectra, roster: Roster) -> tuple[Ints, Floats]:
         """Check the periods; return which stations serve one, and the knots."""
-        check_coverage(kept, self.frequency_hz, roster.file)
-        useful = np.asarray(np.isfinite(kept.at(self.frequency_hz)).any(axis=1))
-        roster.drop(~useful, NO_PERIOD)
-        stations = np.flatnonzero(useful)
+        stations = roster.drop_uncovered(kept, self.frequency_hz)
         return stations, knots_hz(kept.take(stations), self.frequency_hz)
 
 

@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 import pandas as pd
+from scipy.special import wrightomega
 
 from ampgrid.arrays import Floats, Ints
 from ampgrid.correction.station_spectra import WIDEST_GAP, StationSpectra
@@ -21,8 +22,9 @@ _AMR_LOG10 = np.log10(_AMR)
 # Nearest to 1 first, since the first of equals wins.
 _FMR_ORDER = np.argsort(np.abs(np.log(_FMR)), kind="stable")
 
-# Theory is tabulated once at this step in ln f, and every trial FMR reads the table.
-_STEP = 0.002
+# Theory is tabulated once, and every trial FMR reads the table. A frequency's place in
+# it is ln f / _STEP + f / _STEP_HZ: overtones are as close in Hz at 20 Hz as at 2.
+_STEP, _STEP_HZ = 0.002, 0.016
 _STATIONS_AT_ONCE = 256
 # Differences in log10 below this are float32's rounding, not a spectrum's shape.
 _NOISE = 1e-6
@@ -69,19 +71,18 @@ def fit_ratios(
         frequency_hz, observed = spectra.spectrum(station)
         used = (frequency_hz >= BAND_HZ[0]) & (frequency_hz <= BAND_HZ[1])
         if used.sum() >= FEWEST_FREQUENCIES:
-            samples[station] = np.log(frequency_hz[used]), np.log10(observed[used])
+            samples[station] = frequency_hz[used], np.log10(observed[used])
 
     stations = np.array(list(samples), dtype=np.int64)
     for start in range(0, len(stations), _STATIONS_AT_ONCE):
         batch = stations[start : start + _STATIONS_AT_ONCE]
-        lowest = min(samples[station][0][0] for station in batch) - math.log(_FMR[-1])
-        highest = max(samples[station][0][-1] for station in batch) - math.log(_FMR[0])
-        steps = np.arange(math.floor(lowest / _STEP) - 1, highest / _STEP + 2)
-        theory = amplification(columns.take(batch), np.exp(steps * _STEP), smoothing)
+        first, table_hz = _table_frequencies(
+            min(samples[station][0][0] for station in batch) / _FMR[-1],
+            max(samples[station][0][-1] for station in batch) / _FMR[0],
+        )
+        theory = amplification(columns.take(batch), table_hz, smoothing)
         for station, table in zip(batch, theory.astype(float), strict=True):
-            ln_f, observed = samples[station]
-            place = ln_f / _STEP - steps[0]
-            results[station] = _fit(_log10(table), place, observed, _weights(ln_f))
+            results[station] = _fit(_log10(table), first, *samples[station])
 
     fit = pd.DataFrame(
         {"station": spectra.names, "lon": spectra.lon, "lat": spectra.lat}
@@ -109,6 +110,15 @@ def summarise_fit(fit: pd.DataFrame) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True)
 
 
+def _table_frequencies(low_hz: float, high_hz: float) -> tuple[int, Floats]:
+    """Return the first of the whole places that cover a band, and their frequencies."""
+    low, high = (math.log(hz) / _STEP + hz / _STEP_HZ for hz in (low_hz, high_hz))
+    first, even_hz = math.floor(low) - 1, _STEP_HZ / _STEP
+    # Wright's omega is the inverse of x + ln x.
+    omega = wrightomega(np.arange(first, high + 2) * _STEP - math.log(even_hz))
+    return first, even_hz * omega
+
+
 def _log10(theory: Floats) -> Floats:
     """Take logs of a spectrum that thick, soft soil may have damped to nothing."""
     return np.log10(np.maximum(theory, np.finfo(np.float32).tiny))
@@ -122,12 +132,12 @@ def _weights(ln_f: Floats) -> Floats:
 
 
 def _fit(
-    table: Floats, place: Floats, observed: Floats, weight: Floats
+    table: Floats, first: int, frequency_hz: Floats, observed: Floats
 ) -> tuple[float, ...]:
-    """Fit one station, whose samples lie at fractional places in the theory's table."""
-    trials = _FMR[_FMR_ORDER]
+    """Fit one station's logarithms to a table of theory that begins at `first`."""
+    trials, weight = _FMR[_FMR_ORDER], _weights(np.log(frequency_hz))
     before, correlation, residual, amr = _try_shifts(
-        table, place, np.log(trials) / _STEP, observed, weight, _AMR_LOG10
+        table, first, frequency_hz, trials, observed, weight, _AMR_LOG10
     )
     low, high = _fmr_range(correlation[0])
     allowed = (trials >= low) & (trials <= high)
@@ -158,21 +168,25 @@ def _fmr_range(correlation: float) -> tuple[float, float]:
 @kernel(fastmath=True)
 def _try_shifts(
     table: Floats,
-    place: Floats,
-    shifts: Floats,
+    first: int,
+    frequency_hz: Floats,
+    trials: Floats,
     observed: Floats,
     weight: Floats,
     levels: Floats,
 ) -> tuple[float, Floats, Floats, Ints]:
-    """Return the first shift's RES at AMR = 1, then each COR, RES and AMR index."""
-    correlation, residual = np.zeros(len(shifts)), np.zeros(len(shifts))
-    best = np.zeros(len(shifts), dtype=np.int64)
-    theory, excess = np.empty(len(place)), np.empty(len(place))
+    """Return the first trial FMR's RES at AMR = 1, then each COR, RES and AMR index."""
+    correlation, residual = np.zeros(len(trials)), np.zeros(len(trials))
+    best = np.zeros(len(trials), dtype=np.int64)
+    theory, excess = np.empty(len(observed)), np.empty(len(observed))
+    by_log, by_hz = np.log(frequency_hz) / _STEP - first, frequency_hz / _STEP_HZ
     before = 0.0
-    for trial in range(len(shifts)):
-        for i in range(len(place)):
-            below = int(place[i] - shifts[trial])
-            share = place[i] - shifts[trial] - below
+    for trial, fmr in enumerate(trials):
+        shift, shrink = math.log(fmr) / _STEP, 1 / fmr
+        for i in range(len(observed)):
+            place = by_log[i] - shift + by_hz[i] * shrink
+            below = int(place)
+            share = place - below
             theory[i] = table[below] + share * (table[below + 1] - table[below])
             excess[i] = observed[i] - theory[i]
         if trial == 0:

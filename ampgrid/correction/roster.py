@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ampgrid.arrays import Bools, Floats, Ints
-from ampgrid.correction.stations import list_names
+from ampgrid.correction.frequencies import check_coverage
+from ampgrid.correction.stations import StationSpectra, list_names
 from ampgrid.errors import InputError, warn
 from ampgrid.grid import Plane
 
@@ -22,7 +23,8 @@ _MENDS = {
     BEYOND_MARGIN: "Check the stations' lon and lat against the bounds in [grid].",
     OFF_MODEL: "Check that the model covers the stations.",
     TOO_FEW_FREQUENCIES: (
-        'Set correction = "spectral" in [stations]: it needs only one frequency.'
+        "They need four from 0.12 to 20 Hz. A build with "
+        'correction = "spectral" in [stations] needs only one.'
     ),
 }
 
@@ -79,6 +81,16 @@ class Roster:
                 mend=_MENDS.get(reason),
                 file=self.file,
             )
+
+    def drop_uncovered(self, kept: StationSpectra, frequency_hz: Floats) -> Ints:
+        """Check the map's periods, and drop the stations that have none of them.
+
+        `kept` holds the stations kept so far. Returns the indices in it that stay.
+        """
+        check_coverage(kept, frequency_hz, self.file)
+        useful = np.asarray(np.isfinite(kept.at(frequency_hz)).any(axis=1))
+        self.drop(~useful, NO_PERIOD)
+        return np.flatnonzero(useful)
 
     def merge(self, block: Ints) -> None:
         """Note which of the kept stations share a block of the lattice."""

@@ -45,6 +45,13 @@ class StationSettings(Section):
             message = (
                 "name an `observed`, `ratios` or `wsr` table, or remove [stations]"
             )
+        elif not (self.observed or self.ratios) and (
+            self.kind != "fourier" or self.reference or self.reference_vs30_m_s
+        ):
+            message = (
+                "`kind` and the reference describe an `observed` or `ratios` table, "
+                "and WSR alone changes neither: remove them"
+            )
         else:
             return self
         raise ValueError(message)

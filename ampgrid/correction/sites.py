@@ -40,15 +40,12 @@ class Sites:
         self, frequency_hz: Floats, smoothing: Smoothing, fmr: Floats | None = None
     ) -> Floats32:
         """Return the (n, n_f) smoothed transfer function S(f / FMR)."""
-        if fmr is not None:
-            return amplification(
-                self.columns, frequency_hz, smoothing, index=self.index, fmr=fmr
-            )
-        if len(self.columns) > len(self):
-            return amplification(
-                self.columns, frequency_hz, smoothing, index=self.index
-            )
-        return amplification(self.columns, frequency_hz, smoothing)[self.index]
+        if fmr is None and len(self.columns) <= len(self):
+            # Places that share a column then share its spectrum.
+            return amplification(self.columns, frequency_hz, smoothing)[self.index]
+        return amplification(
+            self.columns, frequency_hz, smoothing, index=self.index, fmr=fmr
+        )
 
 
 @dataclass(frozen=True)

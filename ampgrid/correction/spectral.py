@@ -147,9 +147,8 @@ class SpectralCorrection:
             covariates = summaries.covariates(frequency)
             mean, sigma[:, frequency] = field.predict(sites.x_m, sites.y_m, covariates)
             amplification[:, frequency] = 10**mean
-            unlike_any_station |= field.extrapolates(covariates)[:, _OF_COLUMN].any(
-                axis=1
-            )
+            beyond = field.extrapolates(covariates)[:, _OF_COLUMN]
+            unlike_any_station |= beyond.any(axis=1)
         held = {"covariates": int(unlike_any_station.sum())}
         return Prediction(amplification, theory, sigma_log10=sigma, held=held)
 

@@ -37,6 +37,8 @@ RECORDS = Column("n_records", required=False, blank_ok=True, positive=True)
 # Rows of one station may differ by this many degrees, about 200 m, through rounding.
 _SAME_PLACE = 0.002
 _NAMES_SHOWN = 8
+_FILL_VALUES = (999, 999.9, 999.99, 9999, 9999.9, 9999.99, 32767, 65535, 99999, 999999)
+_TOWERING = 5
 
 
 def read_station_spectra(
@@ -51,7 +53,8 @@ def read_station_spectra(
 
     Stations come in order of name, whatever the order of the rows. A row with a blank
     value is skipped and a repeated row is read once, each with a warning. Rows that
-    give one station two places, or two values at one frequency, are an error.
+    give one station two places, or two values at one frequency, are an error, and so
+    is a fill value such as 9999.
 
     Parameters
     ----------
@@ -91,6 +94,7 @@ def read_station_spectra(
             f"{blank.sum()} rows have no {value} and are skipped: "
             f"{list_names(rows['station'][blank])}."
         )
+    _refuse_fill_values(table, value)
     rows = _settle_duplicates(table, rows[~blank], [value])
 
     stations = rows.groupby("station", sort=False)
@@ -156,6 +160,20 @@ def _ratio(name: str) -> Column:
         blank_ok=True,
         mend="Give a plain factor, not a logarithm or percentage; leave a gap blank.",
     )
+
+
+def _refuse_fill_values(table: Table, name: str) -> None:
+    """Refuse a usual mark for no data where it towers over the other values."""
+    values = table.numbers(name)
+    marks = np.isin(values, _FILL_VALUES)
+    others = values[~marks & ~np.isnan(values)]
+    if others.size:
+        table.refuse(
+            marks & (values > _TOWERING * others.max()),
+            name,
+            "this seems to mark a missing value",
+            "Leave the cell blank, or remove the row.",
+        )
 
 
 def _rows(table: Table, numbers: Sequence[str], *, spectral: bool) -> pd.DataFrame:

@@ -39,12 +39,13 @@ class Canvas:
         for tile in grid.tiles(_TILE):
             if polygons is None:
                 inside = np.ones((tile.height, tile.width), dtype=bool)
-            elif not (
-                polygons.touches(tile) and (inside := polygons.inside(tile)).any()
-            ):
+            elif polygons.touches(tile):
+                inside = polygons.inside(tile)
+            else:
                 continue
-            cells += int(np.count_nonzero(inside))
-            bits[tile] = np.packbits(inside, axis=1)
+            if inside.any():
+                cells += int(np.count_nonzero(inside))
+                bits[tile] = np.packbits(inside, axis=1)
         if not cells:
             raise InputError(
                 "this mask holds the centre of no cell",
@@ -104,10 +105,8 @@ def write_maps(
 
     files = tuple(target.with_stem(raster.layer.name) for raster in rasters)
     for layer, field in maps:
-        name, sigma = (
-            layer.name + target.suffix,
-            target.with_stem(_sigma_of(layer).name),
-        )
+        name = layer.name + target.suffix
+        sigma = target.with_stem(_sigma_of(layer).name)
         if held[name]:
             warn(
                 f"{name}: {held[name]:,} of {canvas.cells:,} cells overshot the "

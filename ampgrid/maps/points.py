@@ -11,8 +11,8 @@ from pydantic import ValidationError
 
 from ampgrid.arrays import Floats, Progress, StrPath, unwatched
 from ampgrid.correction.fields import Gridder, LogFields, StationValues
-from ampgrid.correction.frequencies import check_coverage, covered
-from ampgrid.correction.roster import NO_PERIOD, Reach, Roster
+from ampgrid.correction.frequencies import covered
+from ampgrid.correction.roster import Reach, Roster
 from ampgrid.correction.stations import StationSpectra, list_names, read_station_spectra
 from ampgrid.errors import InputError, warn
 from ampgrid.grid import GridSettings
@@ -193,9 +193,7 @@ def _fit(
     spectra: StationSpectra, roster: Roster, periods_s: Floats, gridder: Gridder
 ) -> list[LogFields]:
     """Grid each period, and tell what became of the stations."""
-    near = spectra.take(roster.kept)
-    check_coverage(near, 1 / periods_s, roster.file)
-    roster.drop(np.isfinite(near.at(1 / periods_s)).sum(axis=1) == 0, NO_PERIOD)
+    roster.drop_uncovered(spectra.take(roster.kept), 1 / periods_s)
     roster.announce()
 
     kept = roster.kept

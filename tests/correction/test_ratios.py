@@ -67,6 +67,16 @@ def test_known_ratios_come_back_from_the_closed_form(frequency_hz):
     assert not found.limit_hit.any()
 
 
+def test_the_fit_resolves_a_deep_basins_overtones_at_20_hz():
+    vs_m_s = np.array([200, 400, 1000, 3000])
+    basin = Columns([20, 100, 980, 0], vs_m_s, [1700, 1800, 2100, 2600], vs_m_s / 5)
+    frequency_hz = np.linspace(15, 20, 47)
+    observed = 2 * amplification(basin, frequency_hz / 1.04, PARZEN)
+    found = fit(frequency_hz, observed, basin, PARZEN).iloc[0]
+    assert (found.fmr, found.amr) == (1.04, 2)
+    assert found.residual_after < 1.001
+
+
 # FMR's rounding to two decimals passes to AMR through the slope of the spectrum.
 @pytest.mark.parametrize(("decimals", "amr_share"), [(2, 0), (9, 0.005)])
 def test_known_ratios_come_back_from_many_smoothed_basins(decimals, amr_share):

@@ -74,6 +74,11 @@ def test_plain_points_need_no_name_or_frequency_but_spectra_do(table):
         read_station_spectra(table("station,lon,lat,amplification", "A,139,35,2"))
 
 
+def test_999_is_a_value_among_others_of_its_size(table):
+    path = table("lon,lat,vs30", "139,35,999", "140,35,400")
+    assert read_station_spectra(path, "vs30", points=True).value.tolist() == [999, 400]
+
+
 def test_nameless_spectra_are_grouped_by_place(table):
     path = table("lon,lat,frequency_hz,v", "139,35,1,2", "140,35,1,3", "139,35,2,4")
     found = read_station_spectra(path, "v", points=True).at([1, 2])
@@ -86,6 +91,7 @@ def test_nameless_spectra_are_grouped_by_place(table):
         ("A,139,35,1,3", r"line 4, column amplification, value 3: .* 2, on line 2"),
         ("A,139.1,35,2,3", r"line 4, column lon, value 139.1: .* 139 on line 2"),
         ("C,139,35,1,0", r"line 4, column amplification.*logarithm"),
+        ("C,139,35,1,9999", r"line 4, column amplification, value 9999: .*missing"),
         ("C,35,139,1,2", r"line 4, column lat.*swapped"),
     ],
 )

@@ -65,6 +65,7 @@ def test_text_is_left_alone(wedge):
             7,
             "km/s",
         ),
+        ("observed =", "reference_vs30_m_s = 760\nwsr =", 10, "WSR alone"),
         ("synthetic = true", "format_version = 2", 1, "newer ampgrid"),
     ],
 )
