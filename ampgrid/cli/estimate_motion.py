@@ -7,7 +7,15 @@ import typer
 from typer import Argument, Option
 
 from ampgrid.cli.console import OutOption
-from ampgrid.cli.estimates import DetailsOption, deliver
+from ampgrid.cli.estimates import (
+    DetailsOption,
+    MaxDepth,
+    MaxDistance,
+    MinRecords,
+    MinStations,
+    deliver,
+    names,
+)
 
 app = typer.Typer()
 
@@ -17,27 +25,24 @@ FlatfileArgument = Annotated[
 Vs30Option = Annotated[
     Path | None, Option(help="Table of station,vs30_m_s, for the Vs30 baseline.")
 ]
-MinRecordsOption = Annotated[int, Option(min=1, help="Fewest records at a station.")]
-MaxDepthOption = Annotated[float, Option(help="Greatest focal depth.")]
-_MAX_DISTANCE = "Greatest hypocentral distance."
 
 
 @app.command("response-spectra")
 def response_spectra(
     flatfile: FlatfileArgument,
-    unit: Annotated[
+    units: Annotated[
         str | None, Option(help="g, gal or m/s2, where the headers name no unit.")
     ] = None,
     component: Annotated[
         str | None, Option(help="Such as RotD50. Default: the vector's peak, RotD100.")
     ] = None,
     vs30: Vs30Option = None,
-    min_mw: Annotated[float, Option(help="Least moment magnitude.")] = 4.0,
-    max_mw: Annotated[float, Option(help="Greatest moment magnitude.")] = 6.0,
-    max_distance_km: Annotated[float, Option(help=_MAX_DISTANCE)] = 50.0,
-    max_depth_km: MaxDepthOption = 30.0,
+    min_magnitude: Annotated[float, Option(help="Smallest event, in Mw.")] = 4.0,
+    max_magnitude: Annotated[float, Option(help="Largest event, in Mw.")] = 6.0,
+    max_distance_km: MaxDistance = 50.0,
+    max_depth_km: MaxDepth = 30.0,
     min_pga_gal: Annotated[float, Option(help="Least PGA of a record.")] = 10.0,
-    min_records: MinRecordsOption = 5,
+    min_records: MinRecords = 5,
     out: OutOption = None,
     details: DetailsOption = None,
 ) -> None:
@@ -46,11 +51,11 @@ def response_spectra(
 
     estimate = estimate_response_spectra(
         flatfile,
-        unit=unit,
+        units=units,
         component=component,
         vs30=vs30,
-        min_mw=min_mw,
-        max_mw=max_mw,
+        min_magnitude=min_magnitude,
+        max_magnitude=max_magnitude,
         max_distance_km=max_distance_km,
         max_depth_km=max_depth_km,
         min_pga_gal=min_pga_gal,
@@ -70,17 +75,20 @@ def borehole(
     spectra: Annotated[
         Path | None, Option(help="Spectra with a coda window, for coda ratios.")
     ] = None,
-    exclude: Annotated[
+    exclude_regions: Annotated[
         Path | None, Option(help="Polygons of source regions to leave out.")
     ] = None,
     exclude_at: Annotated[
-        str, Option(metavar="STATION,...", help="Leave them out only at these.")
-    ] = "",
+        list[str] | None,
+        Option(metavar="STATION,...", help="Leave them out only at these."),
+    ] = None,
     min_event_pga_gal: Annotated[
         float, Option(help="PGA that an earthquake must reach at some station.")
     ] = 2.0,
-    max_distance_km: Annotated[float | None, Option(help=_MAX_DISTANCE)] = None,
-    min_records: MinRecordsOption = 5,
+    max_distance_km: Annotated[
+        float | None, Option(help="Longest hypocentral distance.")
+    ] = None,
+    min_records: MinRecords = 5,
     out: OutOption = None,
     details: DetailsOption = None,
 ) -> None:
@@ -92,8 +100,8 @@ def borehole(
         at_km=at_km,
         vs30=vs30,
         spectra=spectra,
-        exclude=exclude,
-        exclude_at=exclude_at.replace(",", " ").split(),
+        exclude_regions=exclude_regions,
+        exclude_at=names(exclude_at),
         min_event_pga_gal=min_event_pga_gal,
         max_distance_km=max_distance_km,
         min_records=min_records,
@@ -123,15 +131,15 @@ def intensity(
     adjust_magnitude: Annotated[
         bool, Option(help="Fit each earthquake's magnitude to its records.")
     ] = True,
-    min_mj: Annotated[float, Option(help="Least JMA magnitude.")] = 4.0,
-    max_depth_km: MaxDepthOption = 120.0,
-    max_distance_km: Annotated[float, Option(help=_MAX_DISTANCE)] = 300.0,
+    min_magnitude: Annotated[float, Option(help="Smallest event, in Mj.")] = 4.0,
+    max_depth_km: MaxDepth = 120.0,
+    max_distance_km: MaxDistance = 300.0,
     min_intensity: Annotated[float, Option(help="Least observed intensity.")] = 2.5,
     distance_cut: Annotated[
         str, Option(help="Where an event's records end: balanced, nearest or none.")
     ] = "balanced",
-    min_stations: Annotated[int, Option(min=1, help="Fewest records of an event.")] = 5,
-    min_records: MinRecordsOption = 3,
+    min_stations: MinStations = 5,
+    min_records: MinRecords = 3,
     max_scatter_log10: Annotated[
         float, Option(help="Drop a station whose ratios scatter this much.")
     ] = 0.3,
@@ -156,7 +164,7 @@ def intensity(
         depth_reset=depth_reset,
         anomalous=anomalous,
         adjust_magnitude=adjust_magnitude,
-        min_mj=min_mj,
+        min_magnitude=min_magnitude,
         max_depth_km=max_depth_km,
         max_distance_km=max_distance_km,
         min_intensity=min_intensity,

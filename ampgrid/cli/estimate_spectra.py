@@ -7,7 +7,16 @@ from typing import Annotated
 import typer
 
 from ampgrid.cli.console import OutOption, numbers, progress
-from ampgrid.cli.estimates import DetailsOption, deliver
+from ampgrid.cli.estimates import (
+    DetailsOption,
+    MaxDepth,
+    MaxDistance,
+    MinMagnitude,
+    MinRecords,
+    MinStations,
+    deliver,
+    names,
+)
 
 app = typer.Typer()
 
@@ -25,21 +34,9 @@ Exclude = Annotated[
     list[str] | None,
     typer.Option(help="Leave out a STATION, EVENT or STATION@EVENT, or a list."),
 ]
-MinMagnitude = Annotated[float, typer.Option(help="Smallest event.")]
-MaxDepth = Annotated[float, typer.Option(help="Deepest event.")]
-MaxDistance = Annotated[float, typer.Option(help="Longest hypocentral distance.")]
 MaxPga = Annotated[
     float | None, typer.Option(help="Strongest record, to keep the soil linear.")
 ]
-MinStations = Annotated[int, typer.Option(min=1, help="Fewest records of an event.")]
-MinRecords = Annotated[
-    int, typer.Option(min=1, help="Fewest records behind a station's value.")
-]
-
-
-def _names(options: list[str] | None) -> list[str]:
-    """Split a repeated option whose values may each be a list with commas."""
-    return [name.strip() for option in options or () for name in option.split(",")]
 
 
 @app.command()
@@ -81,22 +78,21 @@ def git(
     """Invert S-wave spectra for source, path and site (Ito et al.)."""
     from ampgrid.estimate.git import estimate_git
 
+    exponent = None if spreading == "fit" else numbers(spreading, "--spreading", 1)[0]
     with progress() as report:
         estimate = estimate_git(
             spectra,
-            reference=_names(reference),
+            reference=names(reference),
             reference_profile=reference_profile,
             smoothing=smoothing,
             component=component,
             own_reference=own_reference,
-            spreading=None
-            if spreading == "fit"
-            else numbers(spreading, "--spreading", 1)[0],
+            spreading=exponent,
             q0=q0,
             q_exponent=q_exponent,
             vs_m_s=vs_m_s,
             sensor=sensor,
-            exclude=_names(exclude),
+            exclude=names(exclude),
             min_magnitude=min_magnitude,
             max_depth_km=max_depth_km,
             max_distance_km=max_distance_km,
@@ -130,7 +126,7 @@ def wsr(
         spectra,
         component=component,
         sensor=sensor,
-        exclude=_names(exclude),
+        exclude=names(exclude),
         min_magnitude=min_magnitude,
         max_depth_km=max_depth_km,
         max_distance_km=max_distance_km,
@@ -217,7 +213,7 @@ def reference_rock(
         rock_factor=rock_factor,
         rock_band_hz=(low_hz, high_hz),
         sensor=sensor,
-        exclude=_names(exclude),
+        exclude=names(exclude),
         min_magnitude=min_magnitude,
         max_depth_km=max_depth_km,
         max_distance_km=max_distance_km,

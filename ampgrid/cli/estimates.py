@@ -1,4 +1,4 @@
-"""Printing and saving the result of any ``ampgrid estimate`` method."""
+"""What the methods of ``ampgrid estimate`` share: options, and printing a result."""
 
 from __future__ import annotations
 
@@ -21,6 +21,18 @@ DetailsOption = Annotated[
         help="Folder for the method's further tables and the count of removed records.",
     ),
 ]
+MinMagnitude = Annotated[float, typer.Option(help="Smallest event.")]
+MaxDepth = Annotated[float, typer.Option(help="Deepest event.")]
+MaxDistance = Annotated[float, typer.Option(help="Longest hypocentral distance.")]
+MinStations = Annotated[int, typer.Option(min=1, help="Fewest records of an event.")]
+MinRecords = Annotated[
+    int, typer.Option(min=1, help="Fewest records behind a station's value.")
+]
+
+
+def names(options: list[str] | None) -> list[str]:
+    """Split a repeated option whose values may each be a list with commas."""
+    return [name.strip() for option in options or () for name in option.split(",")]
 
 
 def deliver(estimate: Estimate, out: Path | None, details: Path | None) -> None:

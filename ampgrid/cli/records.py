@@ -84,7 +84,7 @@ def spectra(
     events: EventsOption = None,
     picks: Annotated[
         Path | None,
-        typer.Option(help="Table station,phase,time. QuakeML brings its own."),
+        typer.Option(help="Table station,phase,time. QuakeML and SAC bring their own."),
     ] = None,
     units: UnitsOption = None,
     components: Annotated[
@@ -120,6 +120,7 @@ def spectra(
     """Compute Fourier spectra of the S window, the whole record and the coda."""
     from ampgrid import records
 
+    wanted_hz = None if frequencies is None else numbers(frequencies, "--frequencies")
     with progress() as report:
         table = records.spectra(
             files,
@@ -129,9 +130,7 @@ def spectra(
             picks=picks,
             units=units,
             components=components.split(","),
-            frequencies_hz=None
-            if frequencies is None
-            else numbers(frequencies, "--frequencies"),
+            frequencies_hz=wanted_hz,
             smoothing=smoothing,
             min_snr=min_snr,
             window_s=window_s,

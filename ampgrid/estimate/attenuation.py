@@ -8,18 +8,9 @@ import pandas as pd
 
 from ampgrid.arrays import Floats
 from ampgrid.errors import InputError
+from ampgrid.records.quantities import require_range
 
 LOG10_E = math.log10(math.e)
-
-
-def require_range(
-    name: str, value: float | None, least: float, most: float, unit: str = ""
-) -> None:
-    """Refuse a setting outside its physical range; None is no setting."""
-    if value is not None and not least <= value <= most:
-        raise InputError(
-            f"{name} is {value:g}", mend=f"give {least:g} to {most:g} {unit}".rstrip()
-        )
 
 
 @dataclass(frozen=True)
@@ -36,7 +27,7 @@ class PathModel:
 
     def __post_init__(self) -> None:
         require_range("spreading", self.spreading, 0, 3)
-        require_range("q0", self.q0, 5, math.inf)
+        require_range("q0", self.q0, 5)
         require_range("q_exponent", self.q_exponent, -1, 2)
         require_range("vs_m_s", self.vs_m_s, 1000, 6000, "m/s")
         if self.q0 is None and self.q_exponent:
@@ -124,8 +115,7 @@ def describe_q(path: pd.DataFrame) -> list[str]:
         )
         lines.append(
             f"{label} is about {10**level:.0f} f^{exponent:.2f}, from the "
-            f"{len(resolved)} of "
-            f"{len(path)} frequencies that resolve it ({frequency_hz.min():g} to "
-            f"{frequency_hz.max():g} Hz)."
+            f"{len(resolved)} of {len(path)} frequencies that resolve it "
+            f"({frequency_hz.min():g} to {frequency_hz.max():g} Hz)."
         )
     return lines

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from ampgrid.arrays import StrPath
 from ampgrid.errors import warn
 from ampgrid.estimate.ground_motion.conversions import mw_from_mj_takemura
 from ampgrid.estimate.selection import Selection
+from ampgrid.records.columns import DEPTH, EVENT, SENSOR, by_station, sensors_of
 from ampgrid.tables import LAT, LON, STATION, Column, Table, read_table
 
 # Agencies write -999 or -99999 for a value that they lack.
@@ -36,16 +38,16 @@ def number(name: str, *aliases: str, required: bool = False) -> Column:
     return Column(name, aliases=aliases, required=required, blank_ok=True)
 
 
-EVENT = Column("event", "text", aliases=("event_id", "eqid", "cuspid"), blank_ok=True)
-SENSOR = Column("sensor", "text", required=False, blank_ok=True)
+#: `measure` leaves the event blank where it knows none.
+EVENT_OR_BLANK = replace(EVENT, blank_ok=True)
 _VS30 = number("vs30_m_s", "vs30", "avs30")
 _COLUMNS = (
-    EVENT,
+    EVENT_OR_BLANK,
     STATION,
     SENSOR,
     number("lon", "station_lon", "station_longitude", *LON.aliases, required=True),
     number("lat", "station_lat", "station_latitude", *LAT.aliases, required=True),
-    number("depth_km", "hypdepth_km", "focal_depth_km", required=True),
+    number("depth_km", *DEPTH.aliases, required=True),
     number("distance_km", "rhyp_km", "hypocentral_km", required=True),
     number("rupture_km", "rrup_km", "fault_distance_km"),
     number("event_lon", "hyplon"),
@@ -95,24 +97,12 @@ def read_flatfile(
     for column in (*_COLUMNS, *motions):
         if column.name not in records:
             records[column.name] = "" if column.kind == "text" else np.nan
-    records["sensor"] = sensors_of(table)
+    records["sensor"] = sensors_of(table).to_numpy()
     if vs30 is not None:
         records["vs30_m_s"] = _vs30_at(records["station"], vs30).fillna(
             records["vs30_m_s"]
         )
     return records
-
-
-def sensors_of(table: Table) -> list[str]:
-    """Return "surface" or "borehole" for each row; an unmarked record is the first."""
-    if not table.has("sensor"):
-        return ["surface"] * len(table.frame)
-    sensors = table.frame["sensor"].str.lower().replace("", "surface")
-    unknown = ~sensors.isin(["surface", "borehole"]).to_numpy()
-    table.refuse(
-        unknown, "sensor", "the sensor is unknown", "write surface or borehole"
-    )
-    return sensors.tolist()
 
 
 def remove_unpredictable(selection: Selection) -> None:
@@ -180,9 +170,7 @@ def _vs30_at(
     table = read_table(
         source, [STATION, number(_VS30.name, *_VS30.aliases, required=True)]
     )
-    sites = _checked_numbers(table)
-    clash = sites.duplicated("station") & ~sites.duplicated()
-    table.refuse(clash.to_numpy(), "station", "this station has two values", "keep one")
-    if not stations.isin(sites["station"]).any():
+    sites = by_station(table, _checked_numbers(table))
+    if not stations.isin(sites.index).any():
         warn("The table of Vs30 names none of the flatfile's stations.")
-    return stations.map(sites.drop_duplicates().set_index("station")["vs30_m_s"])
+    return stations.map(sites["vs30_m_s"])

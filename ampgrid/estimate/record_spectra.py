@@ -6,18 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ampgrid.arrays import Floats, Floats32, Ints
+from ampgrid.arrays import Floats, Floats32
 from ampgrid.errors import InputError, warn
-from ampgrid.estimate.selection import Selection
+from ampgrid.estimate.selection import Selection, listed
+from ampgrid.records.columns import SENSORS
 
 #: Of a record and a component: the values in one amplitude column.
 Plane = tuple[str, str]
 
-#: A station that moves this many degrees is in another cell, or is another station.
-_MOVED_DEG, _ELSEWHERE_DEG = 0.003, 0.1
 
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Rules:
     """Limits on the records that a method takes. None sets no limit."""
 
@@ -56,7 +54,7 @@ class RecordSpectra:
 
     def select(self, rules: Rules, needs: Sequence[Plane]) -> Selection:
         """Apply the rules, to records that have some frequency in all of `needs`."""
-        if rules.sensor not in ("surface", "borehole"):
+        if rules.sensor not in SENSORS:
             raise InputError(
                 "the sensor is unknown",
                 value=rules.sensor,
@@ -73,24 +71,7 @@ class RecordSpectra:
             selection.remove(
                 "excluded by name", self._named(selection.rows, rules.exclude)
             )
-        unchecked = []
-        for column, name, unit, least, most in (
-            ("magnitude", "magnitude", "", rules.min_magnitude, None),
-            ("depth_km", "depth", "km", None, rules.max_depth_km),
-            ("distance_km", "distance", "km", None, rules.max_distance_km),
-            ("pga_gal", "PGA", "gal", None, rules.max_pga_gal),
-        ):
-            if column in selection.rows:
-                selection.limit(column, name, minimum=least, maximum=most, unit=unit)
-            if (least, most) != (None, None) and (
-                column not in selection.rows or selection.rows[column].isna().any()
-            ):
-                unchecked.append(column)
-        if unchecked:
-            warn(
-                f"Records without {' or '.join(unchecked)} pass the limit "
-                "on it unchecked."
-            )
+        _apply_limits(selection, rules)
         selection.remove("no usable frequency", selection.rows["n_usable"] == 0)
         best_first = selection.rows.sort_values(
             "n_usable", ascending=False, kind="stable"
@@ -102,10 +83,8 @@ class RecordSpectra:
 
     def _named(self, rows: pd.DataFrame, names: str | Sequence[str]) -> pd.Series:
         """Mark the records of a ``STATION``, an ``EVENT`` or a ``STATION@EVENT``."""
-        records, wanted = (
-            self.records,
-            {names} if isinstance(names, str) else set(names),
-        )
+        records = self.records
+        wanted = {names} if isinstance(names, str) else set(names)
         keys = records[["station", "event"]].assign(
             both=records["station"] + "@" + records["event"]
         )
@@ -126,33 +105,29 @@ class RecordSpectra:
         return self.planes[component, column]
 
 
+def _apply_limits(selection: Selection, rules: Rules) -> None:
+    unchecked = []
+    for column, name, unit, least, most in (
+        ("magnitude", "magnitude", "", rules.min_magnitude, None),
+        ("depth_km", "depth", "km", None, rules.max_depth_km),
+        ("distance_km", "distance", "km", None, rules.max_distance_km),
+        ("pga_gal", "PGA", "gal", None, rules.max_pga_gal),
+    ):
+        if column in selection.rows:
+            selection.limit(column, name, minimum=least, maximum=most, unit=unit)
+        if (least, most) != (None, None) and (
+            column not in selection.rows or selection.rows[column].isna().any()
+        ):
+            unchecked.append(column)
+    if unchecked:
+        warn(
+            f"The limits on {', '.join(unchecked)} are not applied to records that "
+            "lack such a value: those pass unchecked."
+        )
+
+
 def require_counts(selection: Selection, rules: Rules) -> None:
     """Remove events and stations with too few records, and stop if nothing is left."""
     counts = {"event": rules.min_stations, "station": rules.min_records}
     selection.at_least(**{group: n for group, n in counts.items() if n > 1})
     selection.require_some()
-
-
-def number_stations(rows: pd.DataFrame) -> tuple[Ints, pd.DataFrame]:
-    """Return each row's station number, and the table ``station,lon,lat``."""
-    numbers = pd.factorize(rows["station"], sort=True)[0]
-    places = rows.groupby("station")[["lon", "lat"]]
-    spread_deg = (places.max() - places.min()).max(axis=1)
-    if spread_deg.max() > _ELSEWHERE_DEG:
-        raise InputError(
-            f"the records of station {spread_deg.idxmax()} are "
-            f"{spread_deg.max():.2f}° apart",
-            mend="give each place a station name of its own",
-        )
-    if len(moved := spread_deg.index[spread_deg > _MOVED_DEG]):
-        warn(
-            "These stations moved, and stand at their median position: "
-            f"{listed(moved)}."
-        )
-    return numbers.astype(np.int64), places.median().reset_index()
-
-
-def listed(names: Sequence[str] | pd.Index | pd.Series, most: int = 12) -> str:
-    """Join names for a message, cutting a long list short."""
-    more = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(list(names)[:most]) + more

@@ -55,29 +55,20 @@ class Selection:
     Parameters
     ----------
     rows
-        The table. It is not changed, and ``self.rows`` keeps its index.
-    record
-        The columns that identify a record, where one spans several rows, as in a table
-        of spectra. Such a record counts as removed when its last row goes.
+        A row for each record. It is not changed, and ``self.rows`` keeps its index.
     """
 
-    def __init__(self, rows: pd.DataFrame, *, record: Sequence[str] = ()) -> None:
+    def __init__(self, rows: pd.DataFrame) -> None:
         self.rows = rows
         self.removed: dict[str, int] = {}
-        self._record = _group_numbers(rows, record) if record else np.arange(len(rows))
-        self.n_read = len(self)
-
-    def __len__(self) -> int:
-        """Return the number of records left."""
-        return int(np.count_nonzero(np.bincount(self._record)))
+        self.n_read = len(rows)
 
     def remove(self, rule: str, fails: ArrayLike) -> None:
         """Remove the current rows where ``fails`` is true, counted under ``rule``."""
-        keep = ~np.asarray(fails, dtype=bool)
-        before = len(self)
-        if not keep.all():
-            self.rows, self._record = self.rows.loc[keep], self._record[keep]
-        self.removed[rule] = self.removed.get(rule, 0) + before - len(self)
+        failed = np.asarray(fails, dtype=bool)
+        if failed.any():
+            self.rows = self.rows.loc[~failed]
+        self.removed[rule] = self.removed.get(rule, 0) + int(failed.sum())
 
     def limit(
         self,
@@ -92,6 +83,8 @@ class Selection:
 
         A blank value fails no limit.
         """
+        if any(bound is not None and np.isnan(bound) for bound in (minimum, maximum)):
+            raise InputError(f"the limit on {name} is nan", mend="give a number")
         if minimum is not None:
             rule = f"{name} under {minimum:g} {unit}".rstrip()
             self.remove(rule, self.rows[column] < minimum)
@@ -108,16 +101,13 @@ class Selection:
         while before != len(self.rows):
             before = len(self.rows)
             for column, minimum in records_for_each.items():
-                group = _group_numbers(self.rows, [column])
-                first = np.unique(self._record, return_index=True)[1]
-                counts = np.bincount(group[first])
-                self.remove(
-                    f"{column} with under {minimum} records", counts[group] < minimum
-                )
+                group = pd.factorize(self.rows[column], use_na_sentinel=False)[0]
+                few = np.bincount(group)[group] < minimum
+                self.remove(f"{column} with under {minimum} records", few)
 
     def require_some(self) -> None:
         """Stop with the tally if no record is left."""
-        if len(self):
+        if len(self.rows):
             return
         tally = "; ".join(f"{rule}: {n:,}" for rule, n in self.removed.items() if n)
         raise InputError(
@@ -147,6 +137,7 @@ class Selection:
         )
 
 
-def _group_numbers(rows: pd.DataFrame, columns: Sequence[str]) -> np.ndarray:
-    groups = rows.groupby(list(columns), sort=False, observed=True, dropna=False)
-    return groups.ngroup().to_numpy(dtype=np.int64)
+def listed(names: Sequence[str] | pd.Index | pd.Series, most: int = 12) -> str:
+    """Join names for a message, cutting a long list short."""
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(list(names)[:most]) + more

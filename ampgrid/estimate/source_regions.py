@@ -1,4 +1,4 @@
-"""Which earthquakes lie in a user's polygons."""
+"""Which epicentres lie in the regions that a user has drawn."""
 
 from __future__ import annotations
 
@@ -7,13 +7,20 @@ import shapely
 from numpy.typing import ArrayLike
 
 from ampgrid.arrays import Bools, StrPath
-from ampgrid.grid import Grid, read_mask
+from ampgrid.errors import warn
+from ampgrid.grid.plane import LONLAT, reproject, unwrap
+from ampgrid.grid.polygons import in_degrees, read_polygons
 
 
 def within_regions(regions: StrPath, lon: ArrayLike, lat: ArrayLike) -> Bools:
     """Mark the epicentres inside any polygon of a vector file, in any CRS."""
-    world = Grid("EPSG:4326", -180, 90, 1, 1, 360, 180)
-    area = shapely.union_all(read_mask(regions, world).polygons)
-    shapely.prepare(area)
-    east = (np.asarray(lon, dtype=float) + 180) % 360 - 180
-    return np.asarray(shapely.intersects_xy(area, east, np.asarray(lat, dtype=float)))
+    polygons, crs = read_polygons(regions)
+    x, y = reproject(LONLAT, crs, np.asarray(lon, float), np.asarray(lat, float))
+    inside, geographic = np.zeros(np.shape(x), dtype=bool), in_degrees(polygons)
+    for polygon in shapely.make_valid(polygons):
+        # A region across 180° may be drawn with longitudes past it.
+        near_x = unwrap(x, polygon.centroid.x) if geographic else x
+        inside |= shapely.intersects_xy(polygon, near_x, y)
+    if not inside.any():
+        warn(f"No epicentre lies in the source regions of {regions}.")
+    return inside

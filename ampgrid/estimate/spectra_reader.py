@@ -10,17 +10,18 @@ import pandas as pd
 from ampgrid.arrays import Floats32, StrPath
 from ampgrid.errors import InputError
 from ampgrid.estimate.record_spectra import RecordSpectra
+from ampgrid.records.columns import DEPTH, EVENT, SENSOR, sensors_of
 from ampgrid.records.directions import direction_name
+from ampgrid.records.quantities import MOST_FREQUENCIES
 from ampgrid.tables import FREQUENCY, LAT, LON, STATION, Column, Table, read_chunks
 
-_MOST_FREQUENCIES = 2000
 _MOST_VALUES = 2**28
 
 _IDENTITY = ["event", "station", "sensor", "channel"]
 _TEXT = Column("", "text", required=False, blank_ok=True)
 _NUMBER = Column("", required=False, blank_ok=True)
 _COLUMNS = (
-    Column("event", "text", aliases=("event_id", "evid")),
+    EVENT,
     STATION,
     LON,
     LAT,
@@ -31,13 +32,11 @@ _COLUMNS = (
         mend="give the hypocentral distance in km",
     ),
     FREQUENCY,
-    replace(_TEXT, name="sensor"),
+    SENSOR,
     replace(_TEXT, name="channel"),
     replace(_TEXT, name="component"),
     replace(_NUMBER, name="magnitude", maximum=10),
-    replace(
-        _NUMBER, name="depth_km", minimum=-10, maximum=800, mend="give depths in km"
-    ),
+    replace(DEPTH, required=False, blank_ok=True),
     replace(_NUMBER, name="pga_gal", minimum=0),
 )
 
@@ -76,28 +75,14 @@ class _Gatherer:
         self._values: dict[str, list[tuple[np.ndarray, np.ndarray, Floats32]]] = {}
 
     def add(self, table: Table) -> None:
-        frame = table.frame.reset_index(drop=True)
-        for name, default in (
-            ("sensor", "surface"),
-            ("channel", ""),
-            ("component", "horizontal"),
-        ):
+        frame = table.frame.assign(sensor=sensors_of(table)).reset_index(drop=True)
+        for name in ("channel", "component"):
             if not table.has(name):
-                frame[name] = default
-                continue
-            codes, texts = pd.factorize(frame[name].fillna(""))
-            tidy = [
-                text if name == "channel" else text.lower() or default for text in texts
-            ]
-            frame[name] = np.array(tidy, dtype=object)[codes]
+                frame[name] = ""
         record = self._number_records(frame)
+        first_km = frame["distance_km"].groupby(record).transform("first")
         table.refuse(
-            np.abs(
-                frame["distance_km"]
-                / frame["distance_km"].groupby(record).transform("first")
-                - 1
-            ).to_numpy()
-            > 0.01,
+            (frame["distance_km"] / first_km - 1).abs().to_numpy() > 0.01,
             "distance_km",
             "this event and station have another distance in an earlier row",
             "give each event a name of its own",
@@ -106,7 +91,7 @@ class _Gatherer:
         known = self._frequencies
         numbers = [known.setdefault(float(f"{f:.6g}"), len(known)) for f in distinct_hz]
         if (
-            len(known) > _MOST_FREQUENCIES
+            len(known) > MOST_FREQUENCIES
             or len(known) * len(self._records) > _MOST_VALUES
         ):
             raise table.error(
@@ -114,15 +99,14 @@ class _Gatherer:
                 "frequency_hz",
                 f"{len(self._records):,} records by {len(known):,} "
                 "frequencies are too many",
-                f"give all records the same frequencies, {_MOST_FREQUENCIES} at most",
+                f"give all records the same frequencies, {MOST_FREQUENCIES} at most",
             )
         frequency = np.array(numbers, dtype=np.int16)[codes]
-        logs = np.log10(frame[self._amplitudes].to_numpy(dtype=float)).astype(
-            np.float32
-        )
+        amplitudes = frame[self._amplitudes].to_numpy(dtype=float)
+        logs = np.log10(amplitudes).astype(np.float32)
         for text, rows in frame.groupby("component", sort=False).indices.items():
             try:
-                component = direction_name(str(text))
+                component = direction_name(str(text) or "horizontal")
             except InputError as error:
                 raise table.error(
                     int(rows[0]), "component", error.problem, error.mend or ""

@@ -7,10 +7,9 @@ import pandas as pd
 
 from ampgrid.arrays import Floats, Floats32, Ints
 from ampgrid.errors import InputError, warn
-from ampgrid.estimate.record_spectra import listed
+from ampgrid.estimate.selection import listed
+from ampgrid.estimate.station_means import station_variance
 
-#: The network's scatter counts as this many records of each station's own.
-_POOLED_RECORDS = 5
 _ODD_LOG10 = np.log10(15)
 
 
@@ -68,28 +67,16 @@ class LogSpectra:
         return table
 
 
-def station_variance(
-    squares: Floats | Ints, freedom: Floats | Ints, pooled: float
-) -> Floats:
-    """Return each station's variance, drawn toward the network's.
-
-    Two or three records can agree by chance, and one has no scatter at all.
-    """
-    return np.asarray(
-        (squares + _POOLED_RECORDS * pooled) / (freedom + _POOLED_RECORDS)
-    )
-
-
-def station_means(logs: Floats32, station: Ints, n_stations: int) -> LogSpectra:
-    """Average log values (n_f, n_records) over each station's records, NaN aside."""
-    means = LogSpectra.empty(len(logs), n_stations)
+def mean_spectra(logs: Floats32, group: Ints, n_groups: int) -> LogSpectra:
+    """Average log values (n_f, n_records) by station or by event, NaN aside."""
+    means = LogSpectra.empty(len(logs), n_groups)
     for at, row in enumerate(logs):
         present = ~np.isnan(row)
-        owner, values = station[present], row[present].astype(float)
-        means.count[at] = count = np.bincount(owner, minlength=n_stations)
+        owner, values = group[present], row[present].astype(float)
+        means.count[at] = count = np.bincount(owner, minlength=n_groups)
         divisor = np.where(count > 0, count, np.nan)
-        means.value[at] = np.bincount(owner, values, n_stations) / divisor
-        squares = np.bincount(owner, (values - means.value[at, owner]) ** 2, n_stations)
+        means.value[at] = np.bincount(owner, values, n_groups) / divisor
+        squares = np.bincount(owner, (values - means.value[at, owner]) ** 2, n_groups)
         freedom = (count - 1).clip(0)
         pooled = squares.sum() / freedom.sum() if freedom.any() else np.nan
         means.sigma[at] = np.sqrt(station_variance(squares, freedom, pooled) / divisor)
@@ -101,8 +88,7 @@ def warn_of_wrong_gains(sites: LogSpectra, stations: pd.DataFrame) -> None:
     level = pd.DataFrame(sites.value).median()
     if (odd := (level - level.median()).abs() > _ODD_LOG10).any():
         warn(
-            "These stations are over 15 times off the network's median, "
-            "which suggests a "
-            f"wrong instrument response: {listed(stations['station'][odd])}. "
+            "These stations are over 15 times off the network's median, which suggests "
+            f"a wrong instrument response: {listed(stations['station'][odd])}. "
             "--exclude leaves them out."
         )

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import pandas as pd
 
 from ampgrid.arrays import StrPath
-from ampgrid.estimate.record_spectra import Rules, number_stations
+from ampgrid.estimate.record_spectra import Rules
 from ampgrid.estimate.selection import Estimate
 from ampgrid.estimate.spectra_reader import read_spectra
-from ampgrid.estimate.spectral_means import station_means
+from ampgrid.estimate.spectral_means import mean_spectra
+from ampgrid.estimate.station_means import number_stations
 from ampgrid.records.directions import direction_name
 
 
@@ -49,20 +50,20 @@ def estimate_wsr(
     columns = ("amplitude", "whole_amplitude")
     data = read_spectra(spectra, columns)
     rules = Rules(
-        min_magnitude,
-        max_depth_km,
-        max_distance_km,
-        max_pga_gal,
-        min_stations,
-        min_records,
-        sensor,
-        exclude,
+        min_magnitude=min_magnitude,
+        max_depth_km=max_depth_km,
+        max_distance_km=max_distance_km,
+        max_pga_gal=max_pga_gal,
+        min_stations=min_stations,
+        min_records=min_records,
+        sensor=sensor,
+        exclude=exclude,
     )
     selection = data.select(rules, [(component, column) for column in columns])
     station, stations = number_stations(selection.rows)
     ratios = data.log_amplitude(selection.rows, component, "whole_amplitude")
     ratios -= data.log_amplitude(selection.rows, component)
-    means = station_means(ratios, station, len(stations))
+    means = mean_spectra(ratios, station, len(stations))
     return selection.estimate(
         means.station_table(stations, data.frequency_hz, "wsr", min_records),
         reference="each record's own S window",

@@ -1,7 +1,6 @@
 """Polygons that say which cells are mapped."""
 
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,9 +8,10 @@ import shapely
 from numpy.typing import NDArray
 
 from ampgrid.arrays import Bools, Floats, StrPath
-from ampgrid.errors import InputError, warn
+from ampgrid.errors import InputError
 from ampgrid.grid.geometry import Grid, Tile
 from ampgrid.grid.plane import LONLAT, reproject, unwrap
+from ampgrid.grid.polygons import in_degrees, polygon_parts, read_polygons
 
 
 @dataclass(frozen=True)
@@ -49,16 +49,7 @@ class Mask:
 
 def read_mask(path: StrPath, grid: Grid) -> Mask:
     """Read the polygons of any vector file that GDAL knows, and fit them to a grid."""
-    polygons, crs = _read_polygons(Path(path))
-    if crs is None:
-        if np.abs(shapely.total_bounds(polygons)).max() > 360:
-            raise InputError(
-                "this mask states no CRS, and is not in degrees",
-                mend="keep its .prj file beside it, or save it as GeoJSON",
-                file=path,
-            )
-        warn(f"{path} states no CRS, and was read as longitude and latitude.")
-    polygons = _to_grid_crs(polygons, crs or LONLAT, grid)
+    polygons = _to_grid_crs(*read_polygons(path), grid)
     if not shapely.intersects(polygons, shapely.box(*grid.bounds)).any():
         raise InputError(
             "this mask covers none of the map",
@@ -66,36 +57,6 @@ def read_mask(path: StrPath, grid: Grid) -> Mask:
             file=path,
         )
     return Mask(grid, polygons, shapely.bounds(polygons))
-
-
-def _read_polygons(path: Path) -> tuple[NDArray[Any], str | None]:
-    import pyogrio
-
-    try:
-        layers = [name for name, kind in pyogrio.list_layers(path) if kind]
-        if len(layers) > 1:
-            raise InputError(
-                f"this file has {len(layers)} layers: {', '.join(layers)}",
-                mend="save the one that is the mask as a file of its own",
-                file=path,
-            )
-        layer = layers[0] if layers else None
-        meta, _, wkb, _ = pyogrio.raw.read(path, layer, columns=[], force_2d=True)
-        shapes = shapely.from_wkb([] if wkb is None else wkb, on_invalid="fix")
-    except (RuntimeError, shapely.errors.ShapelyError, UnicodeError) as error:
-        raise InputError(
-            f"this cannot be read as a vector file ({error})",
-            mend="save the mask as GeoJSON, GeoPackage or a shapefile",
-            file=path,
-        ) from error
-    polygons = _polygon_parts(shapes)
-    if not len(polygons):
-        raise InputError(
-            "this mask holds no polygon",
-            mend="draw the area as polygons, not as lines or points",
-            file=path,
-        )
-    return polygons, meta["crs"]
 
 
 def _to_grid_crs(polygons: NDArray[Any], crs: str, grid: Grid) -> NDArray[Any]:
@@ -107,7 +68,7 @@ def _to_grid_crs(polygons: NDArray[Any], crs: str, grid: Grid) -> NDArray[Any]:
         )
 
     west, south, east, north = grid.lonlat_bounds
-    if np.abs(shapely.total_bounds(polygons)).max() > 360:
+    if not in_degrees(polygons):
         # Edges that are straight in metres bend in degrees.
         polygons = moved(shapely.segmentize(polygons, 1000), crs, LONLAT)
         polygons = shapely.transform(
@@ -117,7 +78,7 @@ def _to_grid_crs(polygons: NDArray[Any], crs: str, grid: Grid) -> NDArray[Any]:
     else:
         polygons = moved(polygons, crs, LONLAT)
     polygons = polygons[np.isfinite(shapely.bounds(polygons)).all(axis=1)]
-    polygons = _polygon_parts(shapely.make_valid(polygons))
+    polygons = polygon_parts(shapely.make_valid(polygons))
     near = np.concatenate(
         [
             shapely.intersection(
@@ -130,12 +91,6 @@ def _to_grid_crs(polygons: NDArray[Any], crs: str, grid: Grid) -> NDArray[Any]:
         ]
     )
     return shapely.transform(
-        shapely.segmentize(_polygon_parts(near), 0.01),
+        shapely.segmentize(polygon_parts(near), 0.01),
         lambda xy: np.column_stack(grid.project(*xy.T)),
     )
-
-
-def _polygon_parts(shapes: NDArray[Any]) -> NDArray[Any]:
-    parts = shapely.get_parts(shapely.get_parts(shapes))
-    is_polygon = shapely.get_type_id(parts) == shapely.GeometryType.POLYGON
-    return np.asarray(parts[is_polygon & ~shapely.is_empty(parts)])

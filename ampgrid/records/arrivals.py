@@ -8,12 +8,14 @@ import numpy as np
 from scipy import signal
 
 from ampgrid.arrays import Floats
-from ampgrid.errors import InputError, require
+from ampgrid.errors import InputError, require, warn
 from ampgrid.records.record import Record
 
 _KM_PER_DEGREE = 111.195
 #: Share of the travel time by which a crust may be faster than the model's.
 _DOUBT = 0.04
+#: A pick further than this, plus this share of the travel time, is suspect.
+_SUSPECT_S, _SUSPECT_SHARE = 3.0, 0.3
 #: An onset must raise the RMS this much.
 _ONSET_RATIO = 3.0
 _ONSET_HIGH_PASS_HZ = 1.0
@@ -49,10 +51,8 @@ def find_arrivals(
     elif s_s is not None:
         origin_s = s_s - s_travel_s
     else:
-        origin_s, timing = (
-            _p_onset_s(record, s_travel_s - p_travel_s) - p_travel_s,
-            "P onset",
-        )
+        timing = "P onset"
+        origin_s = _p_onset_s(record, s_travel_s - p_travel_s) - p_travel_s
 
     # One pick measures how slow the path is; the model then gives only Vp / Vs.
     ratio = s_travel_s / p_travel_s
@@ -64,6 +64,12 @@ def find_arrivals(
         raise InputError(
             "its origin time, P arrival and S arrival are not in that order",
             mend="Check the picks, and that all times are in UTC or carry their zone.",
+        )
+    late_s = s_s - origin_s - s_travel_s
+    if abs(late_s) > _SUSPECT_S + _SUSPECT_SHARE * s_travel_s:
+        warn(
+            f"{record.file}: its {timing} puts S {late_s:+.1f} s from the time that "
+            f"event {event.name} predicts. Check that the pick is of that event."
         )
     doubt_s = 0.0 if timing == "S pick" else _DOUBT * (s_s - origin_s)
     return Arrivals(p_s, s_s, timing, doubt_s)

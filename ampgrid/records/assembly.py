@@ -67,21 +67,7 @@ def assemble(components: list[Component]) -> Record:
         raise InputError(
             f"a component of {first.station} is constant: its channel is dead"
         )
-    if abs(first.lon) > 360 or abs(first.lat) > 90:
-        raise InputError(
-            f"{first.station} is at longitude {first.lon}, latitude {first.lat}"
-        )
-
-    if (event := first.event) and not (
-        abs(event.lon) <= 360
-        and abs(event.lat) <= 90
-        and -10 <= event.depth_km <= 800
-        and not abs(event.magnitude) > 10
-    ):
-        raise InputError(
-            "the position, depth or magnitude of the event in its header is impossible",
-            mend="correct the header",
-        )
+    _check_header(first)
 
     azimuth, dip = np.radians([(c.azimuth_deg, c.dip_deg) for c in components]).T
     axes = np.column_stack(
@@ -107,6 +93,24 @@ def assemble(components: list[Component]) -> Record:
             min(c.band_hz[1] for c in components),
         ),
         event=first.event,
+        picks=tuple(pick for c in components for pick in c.picks),
         clipped=any(c.clipped for c in components),
         gal=np.linalg.inv(axes) @ (gal - gal.mean(axis=1, keepdims=True)),
     )
+
+
+def _check_header(first: Component) -> None:
+    if abs(first.lon) > 360 or abs(first.lat) > 90:
+        raise InputError(
+            f"{first.station} is at longitude {first.lon}, latitude {first.lat}"
+        )
+    if (event := first.event) and not (
+        abs(event.lon) <= 360
+        and abs(event.lat) <= 90
+        and -10 <= event.depth_km <= 800
+        and not abs(event.magnitude) > 10
+    ):
+        raise InputError(
+            "the position, depth or magnitude of the event in its header is impossible",
+            mend="correct the header",
+        )

@@ -1,38 +1,31 @@
 """Reading many waveform files, naming each that fails and going on."""
 
-import os
 import tempfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
-from ampgrid.arrays import StrPath
+from ampgrid.arrays import Progress, StrPath, unwatched
 from ampgrid.errors import InputError, warn
 from ampgrid.records import jma_csv, nied, seed
 from ampgrid.records.assembly import assemble, group_components
-from ampgrid.records.catalogue import Catalogue
+from ampgrid.records.catalogue import read_catalogue
+from ampgrid.records.columns import by_station
 from ampgrid.records.instrument import Inventory
+from ampgrid.records.quantities import gal_per_unit
 from ampgrid.records.record import Component, Record, iso_time
-from ampgrid.tables import (
-    LAT,
-    LON,
-    STATION,
-    Member,
-    members,
-    read_bytes,
-    read_table,
-    read_text,
-)
+from ampgrid.records.sources import Paths, contents, list_files
+from ampgrid.tables import LAT, LON, STATION, read_table, read_text
+from ampgrid.tables.archives import Member, is_packed, read_bytes, walk
 
-Paths = StrPath | Iterable[StrPath]
-Progress = Callable[[str, int, int], None]
-
+_FORMATS = "K-NET, KiK-net, JMA CSV, miniSEED or SAC"
 #: What comes with waveforms in a download, and is no waveform.
-_COMPANIONS = (".ps", ".ps.gz", ".png", ".gif", ".jpg", ".pdf", ".xml", ".json", ".md")
+_COMPANIONS = (".ps", ".png", ".gif", ".jpg", ".pdf", ".xml", ".json", ".md")
+#: NIED sends an event as a tar of tar.gz files, which a user may have zipped.
+_MOST_NESTED = 2
 
 
 class Batch:
@@ -53,19 +46,12 @@ class Batch:
         keep_clipped: bool = False,
         progress: Progress | None = None,
     ) -> None:
-        if units is not None and units not in seed.GAL_PER_UNIT:
-            raise InputError(
-                "the unit is unknown",
-                value=units,
-                mend=f"use one of {', '.join(seed.GAL_PER_UNIT)}",
-            )
-        self._files = _files(paths)
-        self._units, self._keep_clipped, self._progress = units, keep_clipped, progress
-        self._inventory = Inventory(_contents(_files(inventory)))
+        self._gal_per_unit = None if units is None else gal_per_unit(units)
+        self._files = list_files(paths)
+        self._keep_clipped, self._progress = keep_clipped, progress or unwatched
+        self._inventory = Inventory(contents(inventory))
         self._positions = {} if stations is None else _read_positions(stations)
-        self.catalogue = _read_catalogue(events)
-        if picks is not None:
-            self.catalogue.add_pick_table(picks)
+        self.catalogue = read_catalogue(events, picks)
         self._problems: list[str] = []
 
     def __iter__(self) -> Iterator[Record]:
@@ -97,40 +83,34 @@ class Batch:
 
     def nothing_usable(self) -> InputError:
         """Return the error for a batch that gave no row."""
-        first = f". The first fault: {self._problems[0]}" if self._problems else ""
-        return InputError(
-            f"no record could be used{first}",
-            mend=None
-            if first
-            else "give K-NET, KiK-net, JMA CSV, miniSEED or SAC files",
-        )
+        if self._problems:
+            first = self._problems[0]
+            return InputError(f"no record could be used. The first fault: {first}")
+        return InputError("there is no record", mend=f"give {_FORMATS} files")
 
     def _components(self) -> Iterator[Component]:
         for done, path in enumerate(self._files, start=1):
-            with self.skipping(str(path)):
-                for member in members(path):
-                    with self.skipping(str(member)):
-                        yield from self._unpack(member)
-            if self._progress is not None:
-                self._progress("Reading records", done, len(self._files))
+            yield from self._unpack(path, str(path), depth=0)
+            self._progress("Reading records", done, len(self._files))
 
-    def _unpack(self, member: Member) -> Iterator[Component]:
-        """Read a file, or an archive in an archive, as NIED sends an event."""
-        if not (
-            member.inner and member.name.lower().endswith((".tar", ".tgz", ".zip"))
-        ):
-            yield from self._read(member, str(member))
-            return
-        with tempfile.TemporaryDirectory() as folder:
-            copy = Path(folder) / "archive"
-            copy.write_bytes(read_bytes(member))
-            for inner in members(copy):
-                with self.skipping(file := f"{member}/{inner.inner}"):
-                    yield from self._read(inner, file)
+    def _unpack(self, path: Path, name: str, depth: int) -> Iterator[Component]:
+        """Read a file, or each file of an archive. Warnings call it by `name`."""
+        with self.skipping(name):
+            for member in walk(path):
+                file = f"{name} ({member.inner})" if member.inner else name
+                with self.skipping(file):
+                    yield from self._read(member, file, depth)
 
-    def _read(self, member: Member, file: str) -> Iterator[Component]:
+    def _read(self, member: Member, file: str, depth: int) -> Iterator[Component]:
         content = read_bytes(member)
-        if nied.is_nied(content):
+        is_companion = member.name.lower().endswith(_COMPANIONS)
+        if member.inner and is_packed(content) and depth < _MOST_NESTED:
+            if not is_companion:
+                with tempfile.TemporaryDirectory() as folder:
+                    copy = Path(folder) / "archive"
+                    copy.write_bytes(content)
+                    yield from self._unpack(copy, file, depth + 1)
+        elif nied.is_nied(content):
             yield from nied.read_nied(read_text(member), file)
         elif jma_csv.is_jma_csv(content):
             yield from jma_csv.read_jma_csv(read_text(member), file)
@@ -139,12 +119,10 @@ class Batch:
             for trace in traces:
                 with self.skipping(file):
                     yield seed.to_component(
-                        trace, traces, file, self._inventory, self._units
+                        trace, traces, file, self._inventory, self._gal_per_unit
                     )
-        elif not (member.inner or member.name).lower().endswith(_COMPANIONS):
-            raise InputError(
-                "it is not a K-NET, KiK-net, JMA CSV, miniSEED or SAC file",
-            )
+        elif not is_companion:
+            raise InputError(f"it is not a {_FORMATS} file")
 
     def _place(self, record: Record) -> Record:
         """Apply the user's station table and catalogue, which overrule a header."""
@@ -165,51 +143,15 @@ class Batch:
         if len(events) > 1:
             names = ", ".join(event.name for event in events)
             warn(f"{record.file} may show events {names}; it is assigned to the first.")
-        return replace(record, event=events[0])
-
-
-def _files(paths: Paths) -> list[Path]:
-    """List the named files and those under the named folders, hidden ones aside."""
-    found: list[Path] = []
-    for path in map(Path, [paths] if isinstance(paths, str | os.PathLike) else paths):
-        if not path.is_dir():
-            found.append(path)
-            continue
-        inside = (p for p in path.rglob("*") if p.is_file())
-        found += sorted(
-            p for p in inside if not any(s[0] == "." for s in p.relative_to(path).parts)
-        )
-    return list(dict.fromkeys(found))
-
-
-def _contents(paths: list[Path]) -> Iterator[tuple[str, bytes]]:
-    return ((str(m), read_bytes(m)) for path in paths for m in members(path))
-
-
-def _read_catalogue(events: Paths | pd.DataFrame) -> Catalogue:
-    catalogue = Catalogue()
-    if isinstance(events, pd.DataFrame):
-        catalogue.add_event_table(events)
-        return catalogue
-    for path in _files(events):
-        if not {".xml", ".qml", ".quakeml"} & {
-            suffix.lower() for suffix in path.suffixes
-        }:
-            catalogue.add_event_table(path)
-            continue
-        for file, content in _contents([path]):
-            catalogue.add_quakeml(file, content)
-    return catalogue
+        event, own = events[0], record.event
+        if own is not None and not own.timed and event.time_s == own.time_s:
+            # The table repeats the header's minute, and knows the second no better.
+            event = replace(event, timed=False)
+        return replace(record, event=event)
 
 
 def _read_positions(source: StrPath | pd.DataFrame) -> dict[str, tuple[float, float]]:
     table = read_table(source, [STATION, LON, LAT])
-    frame = table.frame
-    table.refuse(
-        np.asarray(frame.duplicated("station") & ~frame.duplicated()),
-        "station",
-        "the station is listed at two places",
-        "keep one of its rows",
-    )
-    places = zip(table.numbers("lon"), table.numbers("lat"), strict=True)
-    return dict(zip(table.texts("station"), places, strict=True))
+    rows = by_station(table, table.frame)
+    places = zip(rows["lon"], rows["lat"], strict=True)
+    return dict(zip(rows.index, places, strict=True))

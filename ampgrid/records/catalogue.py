@@ -5,29 +5,25 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ampgrid.arrays import Floats, StrPath
 from ampgrid.errors import InputError, require, warn
-from ampgrid.records.record import Event, Record, event_name
+from ampgrid.records.columns import DEPTH, EVENT
+from ampgrid.records.record import Event, Pick, Record, direct_wave, event_name
+from ampgrid.records.sources import Paths, contents, list_files
 from ampgrid.tables import LAT, LON, STATION, Column, Table, read_table
 
-_EVENT = Column("event", "text", required=False, aliases=("event_id", "evid", "id"))
+_EVENT = replace(EVENT, required=False, aliases=(*EVENT.aliases, "id"))
 _EVENT_COLUMNS = (
     _EVENT,
     Column("time", "text", aliases=("origin_time", "etime", "datetime")),
     replace(LON, aliases=(*LON.aliases, "event_lon", "elon")),
     replace(LAT, aliases=(*LAT.aliases, "event_lat", "elat")),
-    Column(
-        "depth_km",
-        aliases=("depth", "edepth"),
-        minimum=-10,
-        maximum=800,
-        mend="give depths in km",
-    ),
+    replace(DEPTH, aliases=(*DEPTH.aliases, "depth", "edepth")),
     Column(
         "magnitude",
         required=False,
@@ -46,17 +42,8 @@ _PICK_COLUMNS = (
     Column("phase", "text"),
     Column("time", "text", aliases=("pick_time", "picktime", "arrival_time")),
 )
-_DIRECT_PHASE = re.compile(r"[PS][GNB1*]?")
 #: Crustal speeds, good enough to tell whether an event falls within a record.
 _P_KM_S, _S_KM_S = 6.0, 3.4
-
-
-class Pick(NamedTuple):
-    """The arrival of the P or the S wave, in POSIX seconds."""
-
-    event: str
-    wave: str
-    time_s: float
 
 
 class Catalogue:
@@ -91,16 +78,7 @@ class Catalogue:
         frame["mw"] = frame["mw"].fillna(
             frame["magnitude"].where(frame["magnitude_type"] == "mw")
         )
-        order = [
-            "event",
-            "time",
-            "lon",
-            "lat",
-            "depth_km",
-            "magnitude",
-            "magnitude_type",
-            "mw",
-        ]
+        order = ["event", *(column.name for column in _EVENT_COLUMNS[1:])]
         self._add(Event(*row) for row in frame[order].itertuples(index=False))
 
     def add_pick_table(self, source: StrPath | pd.DataFrame) -> None:
@@ -160,8 +138,8 @@ class Catalogue:
         self._times_s = np.array([event.time_s for event in self._in_order])
 
     def _add_pick(self, station: str, event: str, phase: str, time_s: float) -> None:
-        if _DIRECT_PHASE.fullmatch(phase.upper()):
-            self.picks[station].append(Pick(event, phase[0].upper(), time_s))
+        if wave := direct_wave(phase):
+            self.picks[station].append(Pick(wave, time_s, event))
 
     def events_of(self, record: Record) -> list[Event]:
         """Return the events that a record may show, the likeliest first.
@@ -191,23 +169,43 @@ class Catalogue:
         return self._in_order[first:last]
 
     def picks_of(self, record: Record) -> tuple[float | None, float | None]:
-        """Return the first P and S picks of a record's event at its station."""
-        assert record.event is not None
-        name, first_s = (
-            record.event.name,
-            max(record.event.time_s, record.start_s - 120),
-        )
-        near = [
-            pick
-            for pick in self.picks.get(record.station, [])
-            if first_s <= pick.time_s <= record.end_s
-            and (pick.event == name or pick.event not in self._events)
-        ]
-        p_s, s_s = (
-            min((p.time_s for p in near if p.wave == wave), default=None)
-            for wave in "PS"
-        )
+        """Return a record's first P and S picks: the catalogue's, else its file's."""
+        event = record.event
+        assert event is not None
+        first_s = max(event.time_s, record.start_s - 120)
+
+        def first(wave: str, picks: Iterable[Pick]) -> float | None:
+            times_s = (
+                pick.time_s
+                for pick in picks
+                if pick.wave == wave
+                and first_s <= pick.time_s <= record.end_s
+                and (pick.event == event.name or pick.event not in self._events)
+            )
+            return min(times_s, default=None)
+
+        listed = self.picks.get(record.station, [])
+        p_s, s_s = (first(wave, listed) or first(wave, record.picks) for wave in "PS")
         return p_s, s_s
+
+
+def read_catalogue(
+    events: Paths | pd.DataFrame, picks: StrPath | pd.DataFrame | None
+) -> Catalogue:
+    """Read events from QuakeML files or tables, and a table of picks."""
+    catalogue = Catalogue()
+    if isinstance(events, pd.DataFrame):
+        catalogue.add_event_table(events)
+    else:
+        for path in list_files(events):
+            if {".xml", ".qml", ".quakeml"}.isdisjoint(map(str.lower, path.suffixes)):
+                catalogue.add_event_table(path)
+                continue
+            for file, content in contents(path):
+                catalogue.add_quakeml(file, content)
+    if picks is not None:
+        catalogue.add_pick_table(picks)
+    return catalogue
 
 
 def _times_s(table: Table) -> Floats:

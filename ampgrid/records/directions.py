@@ -8,13 +8,14 @@ from ampgrid.arrays import Floats
 from ampgrid.errors import InputError
 
 _NAMES = ("horizontal", "vertical", "north", "east", "radial", "transverse")
+_ALIASES = {"ns": "north", "ew": "east", "ud": "vertical"}
 
 
 def direction_name(text: str) -> str:
     """Return a direction's one spelling: a name, or an azimuth such as ``N45E``."""
     name = text.strip().lower()
-    if name in _NAMES:
-        return name
+    if name in _NAMES or name in _ALIASES:
+        return _ALIASES.get(name, name)
     try:
         azimuth_deg = float(name.removeprefix("n").removesuffix("e"))
     except ValueError:

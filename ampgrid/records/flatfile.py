@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ampgrid.arrays import StrPath
-from ampgrid.errors import InputError
+from ampgrid.arrays import Progress, StrPath
+from ampgrid.errors import InputError, warn
 from ampgrid.limits import MAX_PERIODS
-from ampgrid.records.batch import Batch, Paths, Progress
+from ampgrid.records.batch import Batch
 from ampgrid.records.intensity import (
     instrumental_intensity,
     intensity_class,
@@ -16,6 +16,7 @@ from ampgrid.records.intensity import (
 )
 from ampgrid.records.motion import response_spectrum_gal, vector_peak, velocity_cm_s
 from ampgrid.records.record import Record, iso_time
+from ampgrid.records.sources import Paths
 
 #: The periods of Kanno et al. (2006), against which `estimate response-spectra` works.
 PERIODS_S = (
@@ -23,6 +24,8 @@ PERIODS_S = (
     0.25, 0.3, 0.35, 0.4, 0.45, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0, 1.1, 1.2, 1.3, 1.5,
     1.7, 2.0, 2.2, 2.5, 3.0, 3.5, 4.0, 4.5, 5.0,
 )  # fmt: skip
+#: A record that reaches this frequency holds nearly all of the ground's acceleration.
+_FULL_BAND_HZ = 19.9
 
 
 def measure(
@@ -100,6 +103,12 @@ def _measure(record: Record, periods_s: list[float]) -> dict[str, str | float]:
     spectrum_gal = response_spectrum_gal(horizontals, step_s, periods_s)
     # A stiff oscillator follows the ground, but a slow one needs its own band recorded.
     spectrum_gal[np.multiply(periods_s, record.band_hz[0]) > 1] = np.nan
+    if (top_hz := record.band_hz[1]) < _FULL_BAND_HZ:
+        spectrum_gal[np.multiply(periods_s, top_hz) < 1] = np.nan
+        warn(
+            f"{record.file} holds nothing above {top_hz:.3g} Hz, so its PGA may be "
+            "low. Shorter periods are left blank."
+        )
     return {
         **record.describe(),
         "start_time": iso_time(record.start_s),

@@ -10,6 +10,8 @@ from scipy import fft, signal, sparse
 from ampgrid.arrays import Floats
 from ampgrid.errors import InputError
 
+_WIDTHS = {"parzen": (0.01, 10), "konno-ohmachi": (5, 200)}
+
 
 @dataclass(frozen=True)
 class Window:
@@ -58,12 +60,11 @@ class Smoother:
     @classmethod
     def parse(cls, text: str) -> "Smoother":
         """Read ``parzen:BANDWIDTH_HZ``, ``konno-ohmachi:B`` or ``none``."""
-        kind, _, number = text.strip().lower().partition(":")
+        kind, _, number = text.lower().partition(":")
+        kind = kind.strip().replace("_", "-")
         if kind == "none" and not number:
             return cls(kind, 0.0)
-        lowest, highest = {"parzen": (0.01, 10), "konno-ohmachi": (5, 200)}.get(
-            kind, (1, 0)
-        )
+        lowest, highest = _WIDTHS.get(kind, (math.nan, math.nan))
         try:
             width = float(number)
         except ValueError:

@@ -20,6 +20,7 @@ import pandas as pd
 
 from ampgrid.arrays import Floats, StrPath
 from ampgrid.errors import InputError, warn
+from ampgrid.records.columns import by_station
 from ampgrid.tables import STATION, Column, Table, read_table, read_text
 
 _OBSERVATION = re.compile(r"(\d{7}) .{9} [1-9A-D ] ([ \d]\d|//|  )")
@@ -72,12 +73,9 @@ def read_station_list(path: StrPath) -> pd.DataFrame:
             "lat": _degrees(table, "lat_ddmm", position),
         }
     )
-    clash = stations.duplicated("station") & ~stations.duplicated()
-    table.refuse(
-        clash.to_numpy(), "station", "this station has two positions", "keep one"
-    )
+    stations = by_station(table, stations)
     # A report for a whole district has the position 0, 0.
-    return stations[stations["lon"] > 0].drop_duplicates(ignore_index=True)
+    return stations[stations["lon"] > 0].reset_index()
 
 
 def _degrees(table: Table, column: str, mend: str) -> Floats:

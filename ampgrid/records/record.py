@@ -1,9 +1,10 @@
 """An earthquake, one channel of a file, and a three-component record."""
 
+import re
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from pyproj import Geod
@@ -27,6 +28,19 @@ def iso_time(time_s: float) -> str:
 def event_name(time_s: float) -> str:
     """Name an event that has no name by its origin time in UTC."""
     return f"{datetime.fromtimestamp(time_s, UTC):%Y%m%dT%H%M%SZ}"
+
+
+def direct_wave(phase: str) -> str | None:
+    """Return "P" or "S" for a phase such as Pg or Sn, and None for any other."""
+    return phase[0].upper() if re.fullmatch(r"[PS][GNB1*]?", phase.upper()) else None
+
+
+class Pick(NamedTuple):
+    """The arrival of the P or the S wave in POSIX seconds, and its event if named."""
+
+    wave: str
+    time_s: float
+    event: str = ""
 
 
 @dataclass(frozen=True)
@@ -66,7 +80,14 @@ class Recording:
     step_s: float
     band_hz: tuple[float, float]
     event: Event | None = None
+    picks: tuple[Pick, ...] = ()  #: Those of the file itself.
     clipped: bool = False
+    gal: Floats = field(repr=False)
+
+    @property
+    def end_s(self) -> float:
+        """Time of the last sample."""
+        return self.start_s + (int(self.gal.shape[-1]) - 1) * self.step_s
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,12 +97,6 @@ class Component(Recording):
     network: str = ""
     azimuth_deg: float
     dip_deg: float
-    gal: Floats = field(repr=False)
-
-    @property
-    def end_s(self) -> float:
-        """Time of the last sample."""
-        return self.start_s + (len(self.gal) - 1) * self.step_s
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,13 +105,6 @@ class Record(Recording):
 
     ``gal`` has shape (3, n), north, east and up, or (2, n) without a vertical.
     """
-
-    gal: Floats = field(repr=False)
-
-    @property
-    def end_s(self) -> float:
-        """Time of the last sample."""
-        return self.start_s + (len(self.gal[0]) - 1) * self.step_s
 
     @property
     def has_vertical(self) -> bool:

@@ -14,13 +14,10 @@ from ampgrid.records.instrument import Instrument, Inventory
 from ampgrid.records.record import (
     NYQUIST_SHARE,
     Component,
-    Event,
     Sensor,
-    event_name,
     iso_time,
 )
-
-GAL_PER_UNIT = {"gal": 1.0, "cm/s2": 1.0, "m/s2": 100.0, "g": 980.665}
+from ampgrid.records.sac import header_event, header_picks
 
 #: A sensor at least this deep is in a borehole; a shallower one is in a vault or pit.
 BOREHOLE_M = 10.0
@@ -65,9 +62,16 @@ def read_traces(content: bytes, kind: str) -> list[Any]:
 
 
 def to_component(
-    trace: Any, traces: list[Any], file: str, inventory: Inventory, units: str | None
+    trace: Any,
+    traces: list[Any],
+    file: str,
+    inventory: Inventory,
+    gal_per_unit: float | None,
 ) -> Component:
-    """Turn one of a file's traces into acceleration along a known axis."""
+    """Turn one of a file's traces into acceleration along a known axis.
+
+    Without `gal_per_unit` the samples are counts.
+    """
     stats, sac = trace.stats, trace.stats.get("sac", {})
     _refuse_gaps(trace, traces)
     if trace.data.dtype.kind not in "iuf" or stats.npts < 10 or stats.sampling_rate < 1:
@@ -77,18 +81,15 @@ def to_component(
         raise InputError(f"{trace.id} has samples that are not numbers")
     if not np.ptp(samples):
         raise InputError(f"{trace.id} is constant: the channel is dead")
-    if units is None and (filled_s := longest_fill(samples) * step_s) >= 1:
+    if gal_per_unit is None and (filled_s := longest_fill(samples) * step_s) >= 1:
         raise InputError(
             f"{trace.id} repeats one value for {filled_s:.1f} s, as a filled gap does",
             mend="cut the record to a part without it",
         )
     start_s = float(stats.starttime.timestamp)
     channel = inventory.find(trace.id, start_s)
-    if units is not None:
-        gal, band_hz = (
-            samples * GAL_PER_UNIT[units],
-            (0.0, NYQUIST_SHARE * 0.5 / step_s),
-        )
+    if gal_per_unit is not None:
+        gal, band_hz = samples * gal_per_unit, (0.0, NYQUIST_SHARE * 0.5 / step_s)
     elif channel is not None:
         gal, band_hz = Instrument(channel).acceleration_gal(samples, step_s)
     else:
@@ -111,8 +112,9 @@ def to_component(
         start_s=start_s,
         step_s=step_s,
         band_hz=band_hz,
-        event=_sac_event(sac, start_s),
-        clipped=is_clipped(samples, counts=units is None),
+        event=header_event(sac, start_s),
+        picks=header_picks(sac, start_s),
+        clipped=is_clipped(samples, counts=gal_per_unit is None),
         azimuth_deg=azimuth_deg,
         dip_deg=dip_deg,
         gal=gal,
@@ -165,22 +167,4 @@ def _axis(stats: Any, channel: Any) -> tuple[float, float]:
     raise InputError(
         f"the direction of channel {stats.channel!r} is unknown",
         mend="give its azimuth and dip in StationXML",
-    )
-
-
-def _sac_event(sac: Any, start_s: float) -> Event | None:
-    if not all(key in sac for key in ("o", "b", "evlo", "evla", "evdp")):
-        return None
-    origin_s = start_s + float(sac["o"]) - float(sac["b"])
-    if not abs(origin_s - start_s) < 86400:
-        return None
-    lon, lat, depth, magnitude = (
-        round(float(sac.get(key, np.nan)), 5) for key in ("evlo", "evla", "evdp", "mag")
-    )
-    # Single precision blurs the origin differently in each file; the name must not
-    # vary.
-    name = str(sac.get("kevnm", "")).strip() or event_name(round(origin_s, 2))
-    # Older SAC files give the depth in metres.
-    return Event(
-        name, origin_s, lon, lat, depth / 1000 if depth > 800 else depth, magnitude
     )

@@ -1,6 +1,5 @@
 """Fourier spectra of the S window, the whole record and the coda, as one long table."""
 
-import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,19 +7,20 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ampgrid.arrays import Bools, Floats, StrPath
+from ampgrid.arrays import Bools, Floats, Progress, StrPath
 from ampgrid.errors import InputError, warn
 from ampgrid.records import windows
 from ampgrid.records.arrivals import Arrivals, find_arrivals
-from ampgrid.records.batch import Batch, Paths, Progress
+from ampgrid.records.batch import Batch
 from ampgrid.records.directions import along, direction_name
 from ampgrid.records.fourier import BROAD, Smoother, Window, prewhiten, smoothed_power
 from ampgrid.records.motion import vector_peak
+from ampgrid.records.quantities import MOST_FREQUENCIES, require_range
 from ampgrid.records.record import Record
+from ampgrid.records.sources import Paths
 
 #: Fifty to a decade from 0.1 to 20 Hz, near enough.
 FREQUENCIES_HZ = (*(float(f"{10 ** (k / 50):.4g}") for k in range(-50, 65)), 20.0)
-_MOST_FREQUENCIES = 2000
 
 _AMPLITUDES = ("amplitude", "whole_amplitude", "coda_amplitude")
 
@@ -38,26 +38,18 @@ class _Recipe:
 
     def __post_init__(self) -> None:
         in_range = (self.frequency_hz >= 0.01) & (self.frequency_hz <= 500)
-        if not 0 < len(in_range) <= _MOST_FREQUENCIES or not in_range.all():
+        if not 0 < len(in_range) <= MOST_FREQUENCIES or not in_range.all():
             raise InputError(
                 "the frequencies are out of range",
-                mend=f"give up to {_MOST_FREQUENCIES}, from 0.01 to 500 Hz",
+                mend=f"give up to {MOST_FREQUENCIES}, from 0.01 to 500 Hz",
             )
         if not self.components:
             raise InputError("no component is named", mend="name horizontal, for one")
-        least = {
-            "min_snr": 0,
-            "window_s": 0.5,
-            "whole_s": 0.5,
-            "coda_s": 0.5,
-            "coda_after_s": 0,
-        }
-        for name, minimum in least.items():
-            value = getattr(self, name)
-            if value is not None and not minimum <= value < math.inf:
-                raise InputError(
-                    f"{name} is {value:g}", mend=f"give {minimum:g} or more"
-                )
+        require_range("min_snr", self.min_snr, 0)
+        require_range("window_s", self.window_s, 0.5, unit="s")
+        require_range("whole_s", self.whole_s, 0.5, unit="s")
+        require_range("coda_s", self.coda_s, 0.5, unit="s")
+        require_range("coda_after_s", self.coda_after_s, 0, unit="s")
 
 
 def spectra(
@@ -68,7 +60,7 @@ def spectra(
     events: Paths | pd.DataFrame = (),
     picks: StrPath | pd.DataFrame | None = None,
     units: str | None = None,
-    components: Sequence[str] = ("horizontal", "vertical"),
+    components: str | Sequence[str] = ("horizontal", "vertical"),
     frequencies_hz: Sequence[float] | None = None,
     smoothing: str = "parzen:0.1",
     min_snr: float = 3.0,
@@ -89,7 +81,7 @@ def spectra(
         As for `measure`. Every record needs a position and an event.
     picks
         A table ``station,phase,time[,event]``, in addition to the picks in QuakeML.
-        Without a pick, the window comes from the travel time.
+        These overrule a SAC header's. With none, the travel time places the window.
     components
         Any of ``horizontal`` (the RMS of the two), ``vertical``, ``north``, ``east``,
         ``radial``, ``transverse``, and azimuths in degrees.
@@ -112,13 +104,11 @@ def spectra(
         A row for each record, component and usable frequency. ``amplitude``,
         ``whole_amplitude`` and ``coda_amplitude`` are of acceleration, in cm/s.
     """
+    names = [components] if isinstance(components, str) else components
+    wanted_hz = FREQUENCIES_HZ if frequencies_hz is None else frequencies_hz
     recipe = _Recipe(
-        tuple(dict.fromkeys(map(direction_name, components))),
-        np.unique(
-            np.array(
-                FREQUENCIES_HZ if frequencies_hz is None else frequencies_hz, float
-            )
-        ),
+        tuple(dict.fromkeys(map(direction_name, names))),
+        np.unique(np.array(wanted_hz, dtype=float)),
         Smoother.parse(smoothing),
         min_snr,
         window_s,

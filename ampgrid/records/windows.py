@@ -36,8 +36,7 @@ def s_window(arrivals: Arrivals, length_s: float, duration_s: float) -> Window:
     if not _fits(window, duration_s):
         raise InputError(
             f"its S window, {window.start_s:.1f} to {window.end_s:.1f} s after the "
-            "first sample, "
-            f"is not within its {duration_s:.1f} s",
+            f"first sample, is not within its {duration_s:.1f} s",
             mend="Check the event and the picks, and that times are in UTC or "
             "carry their zone.",
         )

@@ -1,13 +1,15 @@
 """The bytes of a file, whether it is plain, gzipped, or inside a zip or tar."""
 
 import gzip
+import io
 import lzma
 import tarfile
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import cache, partial
 from pathlib import Path, PurePosixPath
 from typing import IO, Literal, cast
 
@@ -15,6 +17,9 @@ from ampgrid import limits
 from ampgrid.arrays import StrPath
 from ampgrid.errors import InputError
 
+_Opener = Callable[[], IO[bytes]]
+
+_GZIP, _ZIP = b"\x1f\x8b", (b"PK\x03\x04", b"PK\x05\x06")
 _DAMAGE = (
     EOFError,
     gzip.BadGzipFile,
@@ -35,6 +40,8 @@ class Member:
     path: Path
     packing: Literal["plain", "gzip", "zip", "tar", "xlsx"] = "plain"
     inner: str | None = None
+    #: Gives the content from an archive that `walk` holds open.
+    load: Callable[[], bytes] | None = field(default=None, repr=False, compare=False)
 
     @property
     def name(self) -> str:
@@ -56,6 +63,8 @@ class Member:
                 yield block
 
     def _open(self, stack: ExitStack, limit: int) -> IO[bytes]:
+        if self.load:
+            return io.BytesIO(self.load())
         if self.packing == "gzip":
             return cast(IO[bytes], stack.enter_context(gzip.open(self.path)))
         if self.packing == "zip" and self.inner:
@@ -82,15 +91,15 @@ def members(path: StrPath) -> list[Member]:
             )
         with path.open("rb") as stream:
             head = stream.read(512)
-        gzipped = head.startswith(b"\x1f\x8b")
+        gzipped = head.startswith(_GZIP)
         if gzipped:
             with gzip.open(path) as unpacked:
                 head = unpacked.read(512)
-        if head[257:263] in (b"ustar\x00", b"ustar "):
+        if _is_tar(head):
             return _tar_members(path)
         if gzipped:
             return [Member(path, "gzip")]
-        if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        if head.startswith(_ZIP):
             return _zip_members(path)
         if head.startswith(b"\xd0\xcf\x11\xe0"):
             raise InputError(
@@ -99,6 +108,55 @@ def members(path: StrPath) -> list[Member]:
                 file=path,
             )
     return [Member(path)]
+
+
+def walk(path: StrPath) -> Iterator[Member]:
+    """Yield the members of a file, each to be read before the next is asked for.
+
+    An archive is opened once. To open a tar.gz for each member would unpack all that
+    stands before it again.
+    """
+    path, found = Path(path), members(path)
+    if not any(member.inner for member in found):
+        yield from found
+        return
+    with ExitStack() as stack:
+        with _reading(path):
+            openers = _openers(found[0], stack)
+        for member in found:
+            load = partial(_load, path, openers[str(member.inner)])
+            yield replace(member, load=cache(load))
+
+
+def _openers(member: Member, stack: ExitStack) -> dict[str, _Opener]:
+    """Open a member's archive, and give a way to open each name in it."""
+    if member.packing == "zip":
+        archive = stack.enter_context(zipfile.ZipFile(member.path))
+        return {name: partial(archive.open, name) for name in archive.namelist()}
+    tar = stack.enter_context(tarfile.open(member.path))  # noqa: SIM115
+    return {
+        entry.name: cast(_Opener, partial(tar.extractfile, entry))
+        for entry in tar
+        if entry.isfile()
+    }
+
+
+def _load(path: Path, opener: _Opener) -> bytes:
+    with opener() as stream:
+        content = io.BytesIO()
+        while block := stream.read(2**23):
+            content.write(block)
+            _check_size(path, content.tell(), limits.MAX_LOADED_BYTES)
+    return content.getvalue()
+
+
+def is_packed(content: bytes) -> bool:
+    """Return whether bytes begin as a gzip, zip or tar file does."""
+    return content.startswith((_GZIP, *_ZIP)) or _is_tar(content)
+
+
+def _is_tar(head: bytes) -> bool:
+    return head[257:263] in (b"ustar\x00", b"ustar ")
 
 
 def only_member(source: StrPath | Member) -> Member:
@@ -141,6 +199,8 @@ def _tar_members(path: Path) -> list[Member]:
             _check_size(path, size, limits.MAX_UNPACKED_BYTES)
             if entry.isfile() and _is_content(entry.name):
                 found.append(Member(path, "tar", entry.name))
+        # gzip checks its sum only at the very end, past where tar stops reading.
+        cast(IO[bytes], tar.fileobj).read(2**20)
     return found
 
 

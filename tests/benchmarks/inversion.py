@@ -23,7 +23,7 @@ from scipy.sparse.linalg import lsqr
 from scipy.spatial.distance import cdist
 from threadpoolctl import threadpool_limits
 
-from ampgrid.estimate.separation import Network, separate
+from ampgrid.estimate.git.separation import Network, separate
 
 RECORDS, STATIONS, EVENTS = 150_468, 2_593, 1_734
 NOISE_LOG10 = 0.25

@@ -95,12 +95,14 @@ def test_leaving_out_a_source_region_removes_its_bias(flatfile, tmp_path):
     ring = [[130, 33], [132, 33], [132, 35], [130, 35], [130, 33]]
     region = tmp_path / "west.geojson"
     region.write_text(json.dumps({"type": "Polygon", "coordinates": [ring]}))
-    estimate = estimate_borehole(flatfile, exclude=region, exclude_at=["A", "C"])
+    estimate = estimate_borehole(
+        flatfile, exclude_regions=region, exclude_at=["A", "C"]
+    )
     assert estimate.removed["in an excluded source region"] == 20
     assert (estimate.table.sigma1 < 0.07).tolist() == [True, False, True]
-    assert estimate_borehole(flatfile, exclude=region).n_used == 210
+    assert estimate_borehole(flatfile, exclude_regions=region).n_used == 210
     with pytest.raises(InputError, match="no pairs: Z"):
-        estimate_borehole(flatfile, exclude=region, exclude_at=["Z"])
+        estimate_borehole(flatfile, exclude_regions=region, exclude_at=["Z"])
 
 
 def test_lone_sensors_and_weak_earthquakes_are_counted(flatfile):

@@ -56,9 +56,8 @@ def test_kanno_interpolates_in_logs_and_refuses_to_extrapolate():
 
 def test_kanno_site_term_vanishes_near_300_m_s():
     for measure in ("pga", "pgv", *kanno2006.PERIODS_S):
-        vs30_m_s = kanno2006.neutral_vs30_m_s(measure)
-        assert 251 < vs30_m_s < 331
-        assert_allclose(kanno2006.site_factor(measure, vs30_m_s), 1)
+        softer, harder = kanno2006.site_factor(measure, [251, 331])
+        assert softer > 1 > harder
 
 
 def test_si_midorikawa_matches_openquake(shared):
@@ -112,9 +111,9 @@ def test_northeast_factors_match_openquake(shared):
     rows = pd.read_csv(shared / "reference/anomalous_northeast_reference.csv")
     h = anomalous.northeast_factor(rows.r_tr_oq_km, rows.depth_km)
     assert_allclose(h, rows.v1, rtol=1e-9)
-    assert_allclose(
-        h * anomalous.northeast_far_factor(rows.r_hypo_km), rows.factor_oq, rtol=1e-9
-    )
+    # OpenQuake has a second factor, which is 1 within 304 km.
+    far = np.maximum(1, 10**-0.012 * (rows.r_hypo_km / 300) ** 2.064)
+    assert_allclose(h * far, rows.factor_oq, rtol=1e-9)
     assert_allclose(
         anomalous.trench_km(rows.lon, rows.lat), rows.r_tr_nearest_km, atol=0.01
     )

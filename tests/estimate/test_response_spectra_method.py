@@ -119,16 +119,16 @@ def test_geonet_headers_in_g_give_the_same_factors(flatfile):
         geonet[f"{name}_RotD100"] = geonet.pop(ours) / 980.665
         geonet[f"{name}_RotD50"] = geonet[f"{name}_RotD100"] / 1.25
     expected = estimate_response_spectra(flatfile).table
-    assert_frame_equal(estimate_response_spectra(geonet, unit="g").table, expected)
+    assert_frame_equal(estimate_response_spectra(geonet, units="g").table, expected)
     with pytest.warns(AmpgridWarning, match="low by their ratio"):
-        median = estimate_response_spectra(geonet, unit="g", component="RotD50").table
+        median = estimate_response_spectra(geonet, units="g", component="RotD50").table
     assert_allclose(median.amplification * 1.25, expected.amplification)
     with pytest.raises(InputError, match="names no unit"):
         estimate_response_spectra(geonet)
     with pytest.raises(InputError, match=r"typically 0\.001.*Check the unit"):
-        estimate_response_spectra(geonet, unit="gal")
+        estimate_response_spectra(geonet, units="gal")
     with pytest.warns(AmpgridWarning, match="Check the unit"):
-        estimate_response_spectra(geonet, unit="m/s²", min_pga_gal=0)
+        estimate_response_spectra(geonet, units="m/s²", min_pga_gal=0)
 
 
 def test_jma_magnitudes_are_converted_aloud(flatfile):
@@ -138,9 +138,11 @@ def test_jma_magnitudes_are_converted_aloud(flatfile):
         assert_frame_equal(estimate_response_spectra(flatfile).table, expected)
     flatfile["magnitude_type"] = "ML"
     with pytest.warns(AmpgridWarning, match="41 earthquakes .* used as Mw"):
-        local = estimate_response_spectra(flatfile, min_mw=0, max_mw=9).table
+        local = estimate_response_spectra(
+            flatfile, min_magnitude=0, max_magnitude=9
+        ).table
     as_mw = estimate_response_spectra(
-        flatfile.assign(mw=flatfile.magnitude), min_mw=0, max_mw=9
+        flatfile.assign(mw=flatfile.magnitude), min_magnitude=0, max_magnitude=9
     )
     assert_frame_equal(local, as_mw.table)
 
@@ -176,7 +178,7 @@ def test_the_command_writes_a_table_that_a_build_reads(flatfile, run, tmp_path):
 @pytest.mark.filterwarnings("ignore::ampgrid.errors.AmpgridWarning")
 def test_canterbury_factors_beat_vs30_and_follow_an_independent_regression(shared):
     folder = shared / "data/canterbury"
-    estimate = estimate_response_spectra(folder / "geonet_flatfile.csv", unit="g")
+    estimate = estimate_response_spectra(folder / "geonet_flatfile.csv", units="g")
     held_out = estimate.tables["scatter"].query("use == 'held out' and event == 'all'")
     before, after, vs30 = held_out.filter(like="scatter_").mean()
     assert after < vs30 < before

@@ -36,14 +36,9 @@ def test_minimum_counts_repeat_until_all_hold():
     assert sum(selection.removed.values()) == 3
 
 
-def test_a_record_of_many_rows_counts_once_and_goes_with_its_last_row():
-    selection = Selection(
-        records("1A", "1A", "1B", "1B", "2A"), record=("event", "station")
-    )
-    selection.remove("noisy", [True, False, False, False, False])
-    selection.at_least(station=2)
-    assert selection.n_read == 3
-    assert selection.removed == {"noisy": 0, "station with under 2 records": 1}
+def test_a_limit_of_nan_is_refused():
+    with pytest.raises(InputError, match="limit on Mw is nan"):
+        Selection(pd.DataFrame({"mw": [5]})).limit("mw", "Mw", maximum=np.nan)
 
 
 def test_an_empty_selection_stops_with_the_tally():

@@ -1,5 +1,6 @@
 import io
 import pickle
+import shutil
 import tarfile
 import warnings
 import zipfile
@@ -279,3 +280,35 @@ def test_damage_raises_only_our_errors(samples, kind, at, junk, cut):
         except InputError:
             return
     assert np.isfinite(table["pga_gal"]).all()
+
+
+@pytest.mark.parametrize("name", ["all.zip", "all.tar.gz"])
+def test_an_archive_is_not_opened_again_for_each_file(
+    tmp_path, make, gal, monkeypatch, name
+):
+    (folder := tmp_path / "files").mkdir()
+    for number in range(4):
+        make.nied(folder, gal, station=f"ABC00{number}")
+    kind, owner = (
+        ("zip", zipfile.ZipFile) if "zip" in name else ("gztar", tarfile.TarFile)
+    )
+    shutil.make_archive(tmp_path / "all", kind, folder)
+    opened, initialise = [], owner.__init__
+
+    def counting(*arguments, **options):
+        opened.append(True)
+        initialise(*arguments, **options)
+
+    monkeypatch.setattr(owner, "__init__", counting)
+    assert len(list(Batch(tmp_path / name))) == 4
+    assert len(opened) <= 2
+
+
+def test_periods_above_the_recorded_band_are_blank(tmp_path, make, gal):
+    stream = make.stream(gal)
+    stream.decimate(5)
+    stream.write(str(tmp_path / "a.mseed"), format="MSEED")
+    with pytest.warns(AmpgridWarning, match="nothing above 8 Hz"):
+        table = measure(tmp_path, units="gal", periods_s=[0.1, 1])
+    assert table["sa_0.1s_gal"].isna().all()
+    assert table["sa_1s_gal"].gt(0).all()

@@ -182,3 +182,24 @@ def test_the_command_writes_a_spectra_table(tmp_path, make, run):
     assert table["frequency_hz"].tolist() == [1, 5, 1, 5]
     assert (table["whole_amplitude"] > table["coda_amplitude"]).all()
     assert "1 by travel time" in result.stderr
+
+
+def test_sac_markers_serve_as_picks(tmp_path, make, spectra_of):
+    gal = make.shaking().astype(np.float32)
+    (folder := tmp_path / "sac").mkdir()
+    for trace in make.stream(gal):
+        trace.stats.sac = {"a": 15, "t0": 18, "kt0": "PmP", "t1": 22, "kt1": "ISU0"}
+        trace.write(str(folder / f"{trace.id}.sac"), format="SAC")
+    given = {"units": "gal", "stations": STATIONS, "events": EVENTS}
+    pd.testing.assert_frame_equal(spectra(folder, **given), spectra_of(gal))
+
+    later = PICKS.assign(time=["2020-03-01 18:30:29", "2020-03-01 18:30:37"])
+    pd.testing.assert_frame_equal(
+        spectra(folder, picks=later, **given), spectra_of(gal, picks=later)
+    )
+
+
+def test_a_pick_far_from_its_predicted_time_is_named(spectra_of, make):
+    late = PICKS.assign(time=["2020-03-01 18:30:29", "2020-03-01 18:30:46"])
+    with pytest.warns(AmpgridWarning, match=r"S pick puts S \+10\.\d s"):
+        spectra_of(make.shaking(), picks=late)

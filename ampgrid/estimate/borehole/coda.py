@@ -11,12 +11,13 @@ import pandas as pd
 
 from ampgrid.arrays import StrPath
 from ampgrid.errors import InputError
-from ampgrid.estimate.flatfile import EVENT, sensors_of
+from ampgrid.estimate.flatfile import EVENT_OR_BLANK
 from ampgrid.estimate.station_means import geometric_means
+from ampgrid.records.columns import sensors_of
 from ampgrid.tables import FREQUENCY, STATION, Column, read_table
 
 _COLUMNS = (
-    EVENT,
+    EVENT_OR_BLANK,
     STATION,
     FREQUENCY,
     Column("sensor", "text"),
@@ -25,7 +26,7 @@ _COLUMNS = (
         "coda_amplitude",
         positive=True,
         blank_ok=True,
-        mend="make the table with `ampgrid spectra --coda-s 10.24`",
+        mend="give amplitudes, not their logs",
     ),
 )
 

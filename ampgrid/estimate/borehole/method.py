@@ -20,7 +20,7 @@ from ampgrid.estimate.flatfile import (
     with_mw,
 )
 from ampgrid.estimate.ground_motion import midorikawa_ohtake2003
-from ampgrid.estimate.selection import Estimate, Selection
+from ampgrid.estimate.selection import Estimate, Selection, listed
 from ampgrid.estimate.source_regions import within_regions
 from ampgrid.estimate.station_means import station_places
 
@@ -37,8 +37,8 @@ def estimate_borehole(
     at_km: float | None = None,
     vs30: StrPath | pd.DataFrame | None = None,
     spectra: StrPath | pd.DataFrame | None = None,
-    exclude: StrPath | None = None,
-    exclude_at: Sequence[str] = (),
+    exclude_regions: StrPath | None = None,
+    exclude_at: str | Sequence[str] = (),
     min_event_pga_gal: float = 2.0,
     max_distance_km: float | None = None,
     min_records: int = 5,
@@ -60,7 +60,7 @@ def estimate_borehole(
         A table of ``station, vs30_m_s``, for the conventional route to intensity.
     spectra
         A table of spectra with ``coda_amplitude``, for coda spectral ratios.
-    exclude
+    exclude_regions
         A vector file of source regions whose earthquakes are left out.
     exclude_at
         The stations at which they are left out; by default, all.
@@ -91,7 +91,7 @@ def estimate_borehole(
         selection.rows["event"].map(strongest_gal) < min_event_pga_gal,
     )
     selection.limit("distance_km", "distance", maximum=max_distance_km, unit="km")
-    _exclude_regions(selection, exclude, exclude_at)
+    _exclude_regions(selection, exclude_regions, exclude_at)
     selection.at_least(station=min_records)
     selection.require_some()
 
@@ -130,12 +130,12 @@ def _pairs(records: pd.DataFrame) -> Selection:
 
 
 def _exclude_regions(
-    selection: Selection, regions: StrPath | None, stations: Sequence[str]
+    selection: Selection, regions: StrPath | None, stations: str | Sequence[str]
 ) -> None:
     stations = [stations] if isinstance(stations, str) else stations
     if regions is None:
         if stations:
-            raise InputError("--exclude-at needs the source regions of --exclude")
+            raise InputError("--exclude-at needs --exclude-regions")
         return
     if unknown := sorted(set(stations) - set(selection.rows["station"])):
         raise InputError(
@@ -192,10 +192,10 @@ def _power_laws(pairs: pd.DataFrame, at_km: float) -> pd.DataFrame:
         )
     table = station_places(pairs).merge(pd.DataFrame(fits))
     if constant:
-        warn(f"Distances are too alike to fit an exponent at {', '.join(constant)}.")
+        warn(f"Distances are too alike to fit an exponent at {listed(constant)}.")
     beyond = table["station"][
         (at_km < table["nearest_km"]) | (at_km > table["farthest_km"])
     ]
     if len(beyond):
-        warn(f"{at_km:g} km is outside the distances recorded at {', '.join(beyond)}.")
+        warn(f"{at_km:g} km is outside the distances recorded at {listed(beyond)}.")
     return table

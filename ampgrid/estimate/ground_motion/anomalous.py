@@ -46,12 +46,6 @@ def northeast_factor(trench_km: ArrayLike, depth_km: ArrayLike) -> Floats:
     return np.asarray(10 ** (per_km * _below_onset_km(depth_km)))
 
 
-def northeast_far_factor(hypocentral_km: ArrayLike) -> Floats:
-    """Return the hazard maps' second factor beside H, which exceeds 1 beyond 304 km."""
-    relative = np.asarray(hypocentral_km, dtype=float) / 300
-    return np.asarray(np.maximum(1, 10**-0.012 * relative**2.064))
-
-
 def southwest_factor(front_km: ArrayLike, depth_km: ArrayLike) -> Floats:
     """Return H', for the Philippine Sea slab (Iwakiri et al. 2011, equation 9)."""
     per_km = 4.28e-5 * np.minimum(np.asarray(front_km, dtype=float), 75)

@@ -23,7 +23,6 @@ from ampgrid.estimate.ground_motion.kanno2006_coefficients import DEEP, SHALLOW,
 Measure = str | float
 
 PERIODS_S = tuple(key for key in SHALLOW if not isinstance(key, str))
-REFERENCE_VS30_M_S = 300.0
 DEEPEST_SHALLOW_KM = 30.0
 
 
@@ -68,12 +67,6 @@ def site_factor(measure: Measure, vs30_m_s: ArrayLike) -> Floats:
     """Return 10^G, with G = p log Vs30 + q: a site's motion over the model's own."""
     p, q = _site_coefficients(measure)
     return np.asarray(10**q * np.asarray(vs30_m_s, dtype=float) ** p)
-
-
-def neutral_vs30_m_s(measure: Measure) -> float:
-    """Return the Vs30 at which the site term vanishes, from 252 to 330 m/s."""
-    p, q = _site_coefficients(measure)
-    return float(10 ** (-q / p))
 
 
 def sigma_log10(measure: Measure, depth_km: ArrayLike) -> Floats:

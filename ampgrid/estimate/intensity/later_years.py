@@ -85,11 +85,12 @@ def _gains(errors: pd.DataFrame, events: pd.Series[str]) -> dict[str, pd.Series[
     draws = np.random.default_rng(0).multinomial(n, np.full(n, 1 / n), _RESAMPLES)
     drawn = pd.DataFrame(draws @ squares.to_numpy(), columns=squares.columns)
     gains = 1 - drawn.rdiv(drawn["correction"], axis=0) ** 0.5
-    unknown = 0 if n >= _FEWEST_TO_RESAMPLE else np.nan
+    if n < _FEWEST_TO_RESAMPLE:
+        gains[:] = np.nan
     return {
         "gain": 1 - (squares["correction"].sum() / squares.sum()) ** 0.5,
-        "gain_low": gains.quantile(0.025) + unknown,
-        "gain_high": gains.quantile(0.975) + unknown,
+        "gain_low": gains.quantile(0.025),
+        "gain_high": gains.quantile(0.975),
     }
 
 

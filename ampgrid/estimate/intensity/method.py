@@ -16,6 +16,7 @@ from ampgrid.estimate.intensity import later_years, sources
 from ampgrid.estimate.intensity.chain import adjusted_magnitudes, pgv700_cm_s
 from ampgrid.estimate.selection import Estimate, Selection
 from ampgrid.estimate.station_means import geometric_means
+from ampgrid.records.columns import by_station
 from ampgrid.records.jma_bulletin import read_bulletins, read_station_list
 from ampgrid.tables import STATION, Column, read_table
 
@@ -32,7 +33,7 @@ def estimate_intensity(
     depth_reset: StrPath | None = None,
     anomalous: bool = True,
     adjust_magnitude: bool = True,
-    min_mj: float = 4.0,
+    min_magnitude: float = 4.0,
     max_depth_km: float = 120.0,
     max_distance_km: float = 300.0,
     min_intensity: float = 2.5,
@@ -67,8 +68,8 @@ def estimate_intensity(
         Whether to apply H and H' to deep earthquakes.
     adjust_magnitude
         Whether to fit each earthquake's magnitude to its records.
-    min_mj, max_depth_km, max_distance_km, min_intensity
-        The selection, by default the paper's. The distance is hypocentral.
+    min_magnitude, max_depth_km, max_distance_km, min_intensity
+        The selection, by default the paper's, in Mj and hypocentral distance.
     distance_cut
         Where an earthquake's records end: "balanced" at the distance that has as many
         records under ``min_intensity`` inside it as stronger ones outside, "nearest" at
@@ -106,7 +107,7 @@ def estimate_intensity(
     )
     selection.rows = rows.assign(fault_km=sources.fault_distances_km(rows, faults))
 
-    selection.limit("mj", "Mj", minimum=min_mj)
+    selection.limit("mj", "Mj", minimum=min_magnitude)
     selection.limit("depth_km", "depth", maximum=max_depth_km, unit="km")
     selection.limit("distance_km", "distance", maximum=max_distance_km, unit="km")
     eligible = selection.rows
@@ -162,10 +163,7 @@ def _arv_at(
     table = read_table(source, [STATION, column])
     # A spreadsheet takes the codes for numbers, and may give them decimals.
     codes = table.frame["station"].str.replace(r"[.,]0{1,2}$", "", regex=True)
-    rows = table.frame.assign(station=codes)
-    clash = rows.duplicated("station") & ~rows.duplicated()
-    table.refuse(clash.to_numpy(), "station", "this station has two values", "keep one")
-    values = stations.map(rows.drop_duplicates().set_index("station")["arv"])
+    values = stations.map(by_station(table, table.frame.assign(station=codes))["arv"])
     if values.isna().all():
         raise InputError(
             "no station of the bulletins has an ARV",

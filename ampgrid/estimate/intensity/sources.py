@@ -71,10 +71,9 @@ def _matching_events(table: Table, records: pd.DataFrame) -> pd.Series[str]:
         "write it like 2009-08-11 05:07, in Japan Standard Time",
     )
     times = times.mask(zoned, times + pd.Timedelta(hours=9))
-    events = records.drop_duplicates("event").sort_values("mj", ascending=False)[
-        "event"
-    ]
-    names, origins = events.to_numpy(), pd.to_datetime(events).to_numpy()
+    events = records.drop_duplicates("event").sort_values("mj", ascending=False)
+    names = events["event"].to_numpy()
+    origins = pd.to_datetime(events["event"]).to_numpy()
     matched = times.map(
         lambda time: next(
             iter(names[abs(origins - time.to_datetime64()) <= SAME_EVENT]), None

@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import re
-import unicodedata
 from typing import NamedTuple
 
 import pandas as pd
 
 from ampgrid.errors import InputError, warn
 from ampgrid.estimate.flatfile import number
+from ampgrid.records.quantities import GAL_PER_UNIT, gal_per_unit, plain
 from ampgrid.tables import Column
 
-GAL_PER_UNIT = {"gal": 1.0, "cm_s2": 1.0, "m_s2": 100.0, "g": 980.665}
 # The largest motion over all directions is the peak of the vector, as in Kanno's model.
 VECTOR_PEAK = ("", "rotd100")
 
@@ -36,7 +35,7 @@ def acceleration_column(header: str) -> Column | None:
 
 
 def accelerations_gal(
-    records: pd.DataFrame, *, unit: str | None, component: str | None
+    records: pd.DataFrame, *, units: str | None, component: str | None
 ) -> pd.DataFrame:
     """Return one component's peaks in gal, a column for each period; PGA is at 0."""
     headers = [header for text in records if (header := _parse(str(text)))]
@@ -49,12 +48,12 @@ def accelerations_gal(
             raise InputError(
                 "a second column has this period", column=header.text, mend="keep one"
             )
-        peaks[header.period_s] = records[header.text] * _gal_per_unit(header, unit)
+        peaks[header.period_s] = records[header.text] * _gal_per_unit(header, units)
     return pd.DataFrame(peaks).sort_index(axis=1)
 
 
 def _parse(text: str) -> _Header | None:
-    found = _HEADER.fullmatch(_plain(text))
+    found = _HEADER.fullmatch(plain(text))
     if not found:
         return None
     period_s = float(found["period"] or 0)
@@ -62,13 +61,6 @@ def _parse(text: str) -> _Header | None:
         # Rounded, so that 0.3333 Hz is 3 s.
         period_s = float(f"{1 / float(found['frequency']):.3g}")
     return _Header(text, period_s, found["component"] or "", found["unit"])
-
-
-def _plain(text: str) -> str:
-    text = (
-        unicodedata.normalize("NFKC", text).lower().replace("^", "").replace(",", ".")
-    )
-    return re.sub(r"[^a-z0-9.]+", "_", text).strip("_")
 
 
 def _choose_component(present: set[str], wanted: str | None) -> str:
@@ -92,14 +84,11 @@ def _choose_component(present: set[str], wanted: str | None) -> str:
     return chosen
 
 
-def _gal_per_unit(header: _Header, unit: str | None) -> float:
-    name = header.unit or _plain(unit or "")
-    if name not in GAL_PER_UNIT:
+def _gal_per_unit(header: _Header, units: str | None) -> float:
+    if not (name := header.unit or units):
         raise InputError(
-            f"{unit!r} is not a unit of acceleration"
-            if unit
-            else "the header names no unit",
+            "the header names no unit",
             column=header.text,
-            mend="give --unit g, --unit gal or --unit m/s2",
+            mend="give --units g, --units gal or --units m/s2",
         )
-    return GAL_PER_UNIT[name]
+    return gal_per_unit(name)

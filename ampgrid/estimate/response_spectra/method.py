@@ -35,11 +35,11 @@ SUSPECT_FACTOR = 5
 def estimate_response_spectra(
     flatfile: StrPath | pd.DataFrame,
     *,
-    unit: str | None = None,
+    units: str | None = None,
     component: str | None = None,
     vs30: StrPath | pd.DataFrame | None = None,
-    min_mw: float = 4.0,
-    max_mw: float = 6.0,
+    min_magnitude: float = 4.0,
+    max_magnitude: float = 6.0,
     max_distance_km: float = 50.0,
     max_depth_km: float = 30.0,
     min_pga_gal: float = 10.0,
@@ -54,16 +54,17 @@ def estimate_response_spectra(
     ----------
     flatfile
         A row for each record, as ``measure`` returns.
-    unit
+    units
         "g", "gal" or "m/s2", for accelerations whose header names no unit.
     component
         Such as "RotD50", where the flatfile has several. The default is the peak of the
         horizontal vector, RotD100.
     vs30
         A table of ``station, vs30_m_s``, to compare with the model's site term.
-    min_mw, max_mw, max_distance_km, max_depth_km, min_pga_gal, min_records
-        The selection, by default the paper's. The distance is hypocentral, and the
-        count holds for each station at each period.
+    min_magnitude, max_magnitude, max_distance_km, max_depth_km, min_pga_gal
+        The selection, by default the paper's, in Mw and hypocentral distance.
+    min_records
+        The fewest records of a station at a period.
 
     Returns
     -------
@@ -73,7 +74,7 @@ def estimate_response_spectra(
     """
     records = read_flatfile(flatfile, more=acceleration_column, vs30=vs30)
     records = with_mw(with_kind(records, say=False))
-    peaks_gal = accelerations_gal(records, unit=unit, component=component)
+    peaks_gal = accelerations_gal(records, units=units, component=component)
     spectra_gal = _within_model(peaks_gal)
 
     selection = Selection(records.assign(pga_gal=peaks_gal.get(0.0, np.nan)))
@@ -87,7 +88,7 @@ def estimate_response_spectra(
     ratios = _ratios(selection.rows, spectra_gal)
     _check_level(ratios["log_ratio"])
 
-    selection.limit("mw", "Mw", minimum=min_mw, maximum=max_mw)
+    selection.limit("mw", "Mw", minimum=min_magnitude, maximum=max_magnitude)
     selection.limit("distance_km", "distance", maximum=max_distance_km, unit="km")
     selection.limit("depth_km", "depth", maximum=max_depth_km, unit="km")
     if min_pga_gal > 0:

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from ampgrid.errors import AmpgridWarning, InputError
-from ampgrid.estimate.point_source import s_radiation
 from ampgrid.estimate.reference_rock import estimate_reference_rock
+from ampgrid.estimate.reference_rock.point_source import s_radiation
 
 pytestmark = pytest.mark.filterwarnings("error::ampgrid.errors.AmpgridWarning")
 

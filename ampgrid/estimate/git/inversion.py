@@ -14,7 +14,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
 
 from ampgrid.arrays import Bools, Floats, Ints
-from ampgrid.estimate.envelope import Envelope
+from ampgrid.estimate.git.envelope import Envelope
 from ampgrid.jit import kernel
 
 #: A path term with less than this share of its sum of squares left, once sources and
@@ -60,9 +60,8 @@ def neighbourly_order(
     event: Ints, station: Ints, n_events: int, n_stations: int
 ) -> tuple[Ints, Ints]:
     """List the events, and the stations, so that those that share records are close."""
-    order = reverse_cuthill_mckee(_links(event, station, n_events, n_stations)).astype(
-        np.int64
-    )
+    links = _links(event, station, n_events, n_stations)
+    order = reverse_cuthill_mckee(links).astype(np.int64)
     return order[order < n_events], order[order >= n_events] - n_events
 
 
@@ -128,15 +127,12 @@ def solve(
     def terms(fitted: Floats, variance: Floats, count: Ints) -> Terms:
         trade_off = fitted[:, m:]
         value = fitted[:, :m] - trade_off @ coefficients
-        variance = (variance + ((trade_off @ covariance) * trade_off).sum(axis=1)).clip(
-            0
-        )
+        through_path = ((trade_off @ covariance) * trade_off).sum(axis=1)
+        variance = (variance + through_path).clip(0)
         value[count == 0], variance[count == 0] = np.nan, np.nan
         return Terms(value, variance)
 
-    n_terms = np.count_nonzero(effects.event_count) + np.count_nonzero(
-        effects.station_count
-    )
+    n_terms = sum(map(np.count_nonzero, (effects.event_count, effects.station_count)))
     return Solution(
         source=terms(
             source + level[event_part],
@@ -183,9 +179,8 @@ class _Effects:
         self._event, self._station = event, station
         self.event_count = np.bincount(event, minlength=len(event_part))
         self.station_count = np.bincount(station, minlength=len(station_part))
-        self._keep_events = np.count_nonzero(self.event_count) <= np.count_nonzero(
-            self.station_count
-        )
+        n_events = np.count_nonzero(self.event_count)
+        self._keep_events = n_events <= np.count_nonzero(self.station_count)
         kept, gone = self._order(event, station)
         kept_count, gone_count = self._order(self.event_count, self.station_count)
         self._n_kept, self._share = len(kept_count), 1 / gone_count.clip(1)
@@ -253,10 +248,8 @@ def _eliminate(
     """Subtract from the lower triangle each eliminated term's coupling."""
     for term in range(len(starts) - 1):
         # Unsigned indices spare the test for negative ones.
-        own, weight = (
-            members[starts[term] : starts[term + 1]].astype(np.uint32),
-            share[term],
-        )
+        own = members[starts[term] : starts[term + 1]].astype(np.uint32)
+        weight = share[term]
         for i, member in enumerate(own):
             last_row[member] = max(last_row[member], own[-1])
             for other in own[: i + 1]:

@@ -1,4 +1,4 @@
-"""Amplification over reference rock, from events of known moment (Hallo et al.)."""
+"""The three steps: sites, each event's stress drop, and sites again."""
 
 import math
 from collections.abc import Sequence
@@ -9,23 +9,23 @@ import pandas as pd
 
 from ampgrid.arrays import Floats, StrPath
 from ampgrid.errors import warn
-from ampgrid.estimate import event_sources, point_source
-from ampgrid.estimate.attenuation import LOG10_E, PathModel, require_range
+from ampgrid.estimate.attenuation import LOG10_E, PathModel
 from ampgrid.estimate.record_spectra import (
     Rules,
-    listed,
-    number_stations,
     require_counts,
 )
-from ampgrid.estimate.rock_stations import rank_rock_stations
-from ampgrid.estimate.selection import Estimate
+from ampgrid.estimate.reference_rock import event_sources, point_source
+from ampgrid.estimate.reference_rock.rock_stations import rank_rock_stations
+from ampgrid.estimate.selection import Estimate, listed
 from ampgrid.estimate.spectra_reader import read_spectra
 from ampgrid.estimate.spectral_means import (
     LogSpectra,
-    station_means,
+    mean_spectra,
     warn_of_wrong_gains,
 )
+from ampgrid.estimate.station_means import number_stations
 from ampgrid.records.directions import direction_name
+from ampgrid.records.quantities import require_range
 from ampgrid.response import Smoothing, amplification
 from ampgrid.velocity import read_profile
 
@@ -116,21 +116,21 @@ def estimate_reference_rock(
     require_range("partition", partition, 0.1, 1)
     require_range("rock_factor", rock_factor, 1, 10)
     require_range(
-        "the top of rock_band_hz", rock_band_hz[1], rock_band_hz[0], math.inf, "Hz"
+        "the top of rock_band_hz", rock_band_hz[1], rock_band_hz[0], unit="Hz"
     )
 
     data = read_spectra(spectra, extra=event_sources.COLUMNS)
     data = replace(data, records=event_sources.with_sources(data.records, events))
     frequency_hz = data.frequency_hz
     rules = Rules(
-        min_magnitude,
-        max_depth_km,
-        max_distance_km,
-        max_pga_gal,
-        min_stations,
-        min_records,
-        sensor,
-        exclude,
+        min_magnitude=min_magnitude,
+        max_depth_km=max_depth_km,
+        max_distance_km=max_distance_km,
+        max_pga_gal=max_pga_gal,
+        min_stations=min_stations,
+        min_records=min_records,
+        sensor=sensor,
+        exclude=exclude,
     )
     lead = "horizontal" if "horizontal" in data.components else component
     selection = data.select(rules, [(lead, "amplitude")])
@@ -143,27 +143,21 @@ def estimate_reference_rock(
 
     # Equation 1 without its corner and site, in cm/s: the path is counted from 1 km.
     pattern = event_sources.radiation(rows)
-    factors = (
-        np.nan_to_num(pattern.clip(radiation_floor), nan=radiation)
-        * free_surface
-        * partition
-    )
-    level = np.log10(
-        moment[event] * factors / (4 * np.pi * density_kg_m3 * vs_m_s**3) * 100 / 1000
-    )
+    factors = np.nan_to_num(pattern.clip(radiation_floor), nan=radiation)
+    factors *= free_surface * partition
+    level_m_s = moment[event] * factors / (4 * np.pi * density_kg_m3 * vs_m_s**3 * 1e3)
     rock = _log_rock(reference_profile, frequency_hz, smoothing, vs_m_s * density_kg_m3)
     rock -= np.pi * frequency_hz * kappa_s * LOG10_E
-    model = path.log_decay(
-        frequency_hz, rows["distance_km"].to_numpy(dtype=float)
-    ).astype(np.float32)
-    model += level
+    distance_km = rows["distance_km"].to_numpy(dtype=float)
+    model = path.log_decay(frequency_hz, distance_km).astype(np.float32)
+    model += np.log10(100 * level_m_s)
     model += (2 * np.log10(2 * np.pi * frequency_hz) + rock)[:, None]
 
     def sites_of(direction: str, stress_mpa: Floats) -> LogSpectra:
         corner_hz = point_source.corner_hz(moment, stress_mpa, vs_m_s)
         fall_off = point_source.log_fall_off(frequency_hz, corner_hz).astype(np.float32)
         residual = data.log_amplitude(rows, direction) - model - fall_off[:, event]
-        return station_means(residual, station, len(stations))
+        return mean_spectra(residual, station, len(stations))
 
     preliminary = sites_of(lead, np.full(len(names), stress_drop_mpa))
     sources = (
@@ -237,9 +231,8 @@ def _log_rock(
     step = math.sqrt(impedance / (profile.vs_m_s[0, -1] * profile.density_kg_m3[0, -1]))
     if not 0.9 < step < 1.1:
         warn(
-            f"The profile ends at {profile.vs_m_s[0, -1]:,.0f} m/s, in other "
-            "rock than the "
-            f"source's. The step between them, a factor of about {step:.2f}, goes "
+            f"The profile ends at {profile.vs_m_s[0, -1]:,.0f} m/s, in other rock than "
+            f"the source's. The step between them, a factor of about {step:.2f}, goes "
             "into every site."
         )
     elastic = replace(profile, q0=np.full_like(profile.q0, 1e6))
@@ -251,9 +244,8 @@ def _log_rock(
 def _warn_of_doubts(quakes: pd.DataFrame, sites: LogSpectra) -> None:
     if quakes["limit_hit"].any():
         warn(
-            "The stress drop is held at 0.01 or 100 MPa for these events, "
-            "whose moments "
-            f"may be wrong: {listed(quakes['event'][quakes['limit_hit']])}."
+            "The stress drop is held at 0.01 or 100 MPa for these events, whose "
+            f"moments may be wrong: {listed(quakes['event'][quakes['limit_hit']])}."
         )
     if not 0.1 < (typical := 10 ** np.nanmedian(sites.value)) < 30:
         warn(

@@ -8,10 +8,9 @@ import pandas as pd
 
 from ampgrid.arrays import Floats, Floats32, Ints, StrPath
 from ampgrid.errors import InputError
-from ampgrid.estimate import point_source
-from ampgrid.estimate.spectral_means import (
-    station_means,
-)
+from ampgrid.estimate.reference_rock import point_source
+from ampgrid.estimate.spectral_means import mean_spectra
+from ampgrid.records.columns import EVENT
 from ampgrid.tables import Column, read_table
 
 #: The stress drops that are tried, in MPa, a hundred to a decade.
@@ -57,10 +56,7 @@ def with_sources(
 
     records = complete(records, COLUMNS)
     if events is not None:
-        table = read_table(
-            events,
-            [Column("event", "text", aliases=("event_id", "evid")), *_SOURCE_COLUMNS],
-        )
+        table = read_table(events, [EVENT, *_SOURCE_COLUMNS])
         repeated = table.frame["event"].duplicated().to_numpy()
         table.refuse(
             repeated, "event", "the event is listed twice", "keep one of its rows"
@@ -121,7 +117,7 @@ def fit_stress_drops(
     vs_m_s: float,
 ) -> pd.DataFrame:
     """Fit each event's corner to what its records leave, (n_f, n_records)."""
-    mean = station_means(sources, event, len(moment_n_m))
+    mean = mean_spectra(sources, event, len(moment_n_m))
     width = np.gradient(np.log(frequency_hz)) if len(frequency_hz) > 1 else np.ones(1)
     weight, observed = mean.count * width[:, None], np.nan_to_num(mean.value)
     misfit = np.empty((len(moment_n_m), len(_STRESS_DROPS_MPA)))

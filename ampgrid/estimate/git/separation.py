@@ -1,21 +1,21 @@
 """Separating spectra into sources, path and sites, one frequency at a time."""
 
 from collections import defaultdict
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ampgrid.arrays import Bools, Floats, Floats32, Ints
-from ampgrid.estimate.inversion import (
+from ampgrid.arrays import Bools, Floats, Floats32, Ints, Progress, unwatched
+from ampgrid.estimate.git.inversion import (
     Solution,
     UnresolvedPathError,
     connected_parts,
     neighbourly_order,
     solve,
 )
-from ampgrid.estimate.spectral_means import LogSpectra, station_variance
+from ampgrid.estimate.spectral_means import LogSpectra
+from ampgrid.estimate.station_means import station_variance
 
 #: Frequencies with the same records are solved together, this many at a time.
 _TOGETHER = 25
@@ -55,7 +55,7 @@ class Separation:
 def separate(
     logs: Floats32,
     network: Network,
-    progress: Callable[[str, int, int], None] | None = None,
+    progress: Progress = unwatched,
 ) -> Separation:
     """Invert log amplitudes (n_f, n_records), in which NaN marks what is missing."""
     n_f, n_stations = len(logs), len(network.reference)
@@ -78,8 +78,7 @@ def separate(
             at_these = group[first : first + _TOGETHER]
             _separate_alike(logs[at_these], network, result, at_these, totals)
             done += len(at_these)
-            if progress is not None:
-                progress("Inverting", done, n_f)
+            progress("Inverting", done, n_f)
     np.divide(totals[0], totals[1], out=result.misfit, where=totals[1] > 0)
     return result
 
@@ -102,11 +101,8 @@ def _separate_alike(
     rows = rows[tied[station]]
     if not len(rows):
         return
-    event, station, path = (
-        network.event[rows],
-        network.station[rows],
-        network.path[rows],
-    )
+    event, station = network.event[rows], network.station[rows]
+    path = network.path[rows]
     crossed = np.flatnonzero(path.any(axis=0))
     try:
         solution = solve(
