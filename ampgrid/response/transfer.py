@@ -22,7 +22,7 @@ from ampgrid.response.quadrature import Window, Workspace, new_workspace, smooth
 from ampgrid.response.smoothing import Smoothing
 
 _HIGHEST_HZ = 10_000.0
-_SHARES_PER_THREAD = 4  # columns differ in cost, so threads take several shares each
+_SHARES_PER_THREAD = 16  # columns differ in cost, so each thread takes many shares
 
 
 def amplification(

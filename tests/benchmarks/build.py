@@ -4,7 +4,8 @@ Usage: python tests/benchmarks/build.py FOLDER [canterbury] [million] [growth] [
 
 Each build is the ``ampgrid build`` command, timed from its start to its exit with the
 kernels already compiled. pystrata is timed on a sample of the same columns, on one core
-and at 150 frequencies, and does nothing else. Inputs but Canterbury's are synthetic.
+and at 150 frequencies, and does nothing else. Each keeps its best of five rounds.
+Inputs but Canterbury's are synthetic.
 """
 
 import json
@@ -27,6 +28,7 @@ from ampgrid.response import Smoothing, amplification
 
 ROOT = Path(__file__).resolve().parents[2]
 PEER_HZ = np.geomspace(0.1, 20, 150)
+ROUNDS = 5
 
 
 def timed_build(project, out, **variables):
@@ -55,16 +57,19 @@ def timed_build(project, out, **variables):
 
 def beside_pystrata(name, project, out, target):
     timed_build(project, out)  # Compiles the kernels.
-    seconds, peak_gb, cells = sorted(timed_build(project, out) for _ in range(3))[1]
     study = open_study(project)
     random = np.random.default_rng(0)
     rows, cols = (random.integers(side, size=2000) for side in study.grid.shape)
     sites, _ = study.sites(*study.grid.lonlat(rows, cols))
-    each_s = peer.seconds_per_column(
-        sites.columns.take(sites.index), PEER_HZ, sample=500
-    )
+    columns = sites.columns.take(sites.index)
+    # Taking turns exposes both to the same disturbances.
+    rounds = [
+        (timed_build(project, out), peer.seconds_per_column(columns, PEER_HZ))
+        for _ in range(ROUNDS)
+    ]
+    (seconds, peak_gb, cells), each_s = map(min, zip(*rounds, strict=True))
     print(
-        f"{name}: {cells:,} cells in {seconds:.1f} s (median of 3), {peak_gb:.2f} GB; "
+        f"{name}: {cells:,} cells in {seconds:.1f} s, {peak_gb:.2f} GB; "
         f"pystrata {each_s * 1e6:.0f} µs a column, {each_s * cells:.0f} s in all: "
         f"{each_s * cells / seconds:.0f} times faster (target {target})"
     )

@@ -16,7 +16,7 @@ from ampgrid.velocity import Columns
 LAYERS = 30
 FREQUENCY_HZ = np.geomspace(0.1, 20, 512)
 PERIODS_S = np.array([0.1, 0.2, 0.5, 1, 2, 5])
-ROUNDS = 5
+ROUNDS = 25
 
 # For one layer at one frequency in propagation._descend_by_table, a fused multiply-add
 # counting as two: scaling 3, exponential 8, wrap 1, polar 17 and the waves 18. Between
