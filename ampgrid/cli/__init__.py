@@ -24,6 +24,7 @@ from ampgrid.cli import (
 )
 from ampgrid.cli.console import say
 from ampgrid.errors import AmpgridError, AmpgridWarning, OutputError
+from ampgrid.files import sparing_inputs
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -74,7 +75,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command. The exit status is 2 for bad input and 1 for a failed write."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # Tables do not follow the locale.
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), sparing_inputs():
         warnings.simplefilter("always", AmpgridWarning)
         warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
         try:

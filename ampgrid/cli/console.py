@@ -32,7 +32,11 @@ def emit(frame: pd.DataFrame, out: Path | None) -> None:
     """Write a table as CSV, to `out` or else to standard output."""
     from ampgrid.tables import write_table
 
-    write_table(frame, sys.stdout if out is None else out)
+    # /dev/stdout may lead to a file that the shell appends to, which must stay.
+    if out is None or out.as_posix() in ("-", "/dev/stdout"):
+        write_table(frame, sys.stdout)
+    else:
+        write_table(frame, out)
 
 
 def numbers(text: str, option: str, count: int | None = None) -> list[float]:

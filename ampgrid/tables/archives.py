@@ -16,6 +16,7 @@ from typing import IO, Literal, cast
 from ampgrid import limits
 from ampgrid.arrays import StrPath
 from ampgrid.errors import InputError
+from ampgrid.files import note_input
 
 _Opener = Callable[[], IO[bytes]]
 
@@ -84,6 +85,7 @@ def members(path: StrPath) -> list[Member]:
     """List what a file holds, judged by its content and not by its name."""
     path = Path(path)
     with _reading(path):
+        note_input(path)
         if not path.is_file():
             path.stat()
             raise InputError(

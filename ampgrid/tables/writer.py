@@ -1,12 +1,13 @@
 """Writing a table as CSV that a spreadsheet opens safely."""
 
 import os
+from pathlib import Path
 from typing import TextIO
 
 import pandas as pd
 
 from ampgrid.arrays import StrPath
-from ampgrid.files import atomic
+from ampgrid.files import atomic, is_stream, writing
 from ampgrid.tables.cells import FORMULA_STARTS
 
 
@@ -28,9 +29,13 @@ def write_table(frame: pd.DataFrame, target: StrPath | TextIO) -> None:
     )
     if not isinstance(target, str | os.PathLike):
         target.write(text)
-        return
-    with atomic(target) as temporary:
-        temporary.write_bytes(text.encode("utf-8" if text.isascii() else "utf-8-sig"))
+    elif is_stream(target):
+        with writing(target):
+            Path(target).write_text(text, encoding="utf-8")
+    else:
+        with atomic(target) as temporary:
+            encoding = "utf-8" if text.isascii() else "utf-8-sig"
+            temporary.write_bytes(text.encode(encoding))
 
 
 def _guard(cell: object) -> object:

@@ -99,3 +99,19 @@ def test_query_off_the_map(run, wedge):
     outcome = run("query", wedge.file, "--at", "35.03,139.12")
     assert outcome.exit_code == 2
     assert "longitude first" in outcome.stderr
+
+
+@pytest.mark.parametrize("name", ["observed.csv", "depths.csv", "project.toml"])
+def test_a_table_never_replaces_an_input(run, wedge, monkeypatch, name):
+    monkeypatch.chdir(wedge.folder)
+    before = (wedge.folder / name).read_bytes()
+    refused = run("fit", wedge.file, "--out", name)
+    assert refused.exit_code == 2
+    assert "would replace this input" in refused.stderr
+    assert (wedge.folder / name).read_bytes() == before
+
+
+def test_a_table_replaces_an_earlier_result(run, wedge):
+    (out := wedge.folder / "ratios.csv").write_text("earlier")
+    assert run("fit", wedge.file, "--out", out).exit_code == 0
+    assert len(pd.read_csv(out)) == 12
