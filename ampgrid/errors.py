@@ -60,7 +60,9 @@ class InputError(AmpgridError, ValueError):
         if place:
             message = f"{', '.join(place)}: {message}"
         if self.mend:
-            message += f" {self.mend[0].upper()}{self.mend[1:].rstrip('.')}"
+            is_key = "_" in self.mend.partition(" ")[0]  # Such as cell_m.
+            first = self.mend[0] if is_key else self.mend[0].upper()
+            message += f" {first}{self.mend[1:].rstrip('.')}"
             message += "" if self.mend.endswith("?") else "."
         return message
 

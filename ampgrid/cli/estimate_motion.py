@@ -46,7 +46,10 @@ def response_spectra(
     out: OutOption = None,
     details: DetailsOption = None,
 ) -> None:
-    """Response spectra over the model of Kanno et al. (2006), after Ibrahim et al."""
+    """Compare response spectra with Kanno's model.
+
+    After Ibrahim et al., on Kanno et al. (2006).
+    """
     from ampgrid.estimate.response_spectra import estimate_response_spectra
 
     estimate = estimate_response_spectra(
@@ -92,7 +95,10 @@ def borehole(
     out: OutOption = None,
     details: DetailsOption = None,
 ) -> None:
-    """PGV ratios of borehole pairs by distance, after Hayashida and Tajima (2007)."""
+    """Fit the PGV ratios of borehole pairs by distance.
+
+    After Hayashida and Tajima (2007).
+    """
     from ampgrid.estimate.borehole import estimate_borehole
 
     estimate = estimate_borehole(
@@ -152,7 +158,10 @@ def intensity(
     out: OutOption = None,
     details: DetailsOption = None,
 ) -> None:
-    """Station corrections from JMA's intensities, after Iwakiri et al. (2011)."""
+    """Find station corrections from JMA's intensities.
+
+    After Iwakiri et al. (2011).
+    """
     from ampgrid.estimate.intensity import estimate_intensity
 
     estimate = estimate_intensity(

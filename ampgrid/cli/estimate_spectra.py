@@ -75,7 +75,10 @@ def git(
     out: OutOption = None,
     details: DetailsOption = None,
 ) -> None:
-    """Invert S-wave spectra for source, path and site (Ito et al.)."""
+    """Invert S-wave spectra for source, path and site.
+
+    After Ito et al. (2021).
+    """
     from ampgrid.estimate.git import estimate_git
 
     exponent = None if spreading == "fit" else numbers(spreading, "--spreading", 1)[0]
@@ -119,7 +122,10 @@ def wsr(
     out: OutOption = None,
     details: DetailsOption = None,
 ) -> None:
-    """Average whole-record over S-window spectra (Ito et al.)."""
+    """Average whole-record over S-window spectra.
+
+    After Ito et al. (2021).
+    """
     from ampgrid.estimate.wsr import estimate_wsr
 
     estimate = estimate_wsr(
@@ -189,7 +195,10 @@ def reference_rock(
     out: OutOption = None,
     details: DetailsOption = None,
 ) -> None:
-    """Compare spectra with a point source of known moment on rock (Hallo et al.)."""
+    """Compare spectra with a known source on rock.
+
+    After Hallo et al.
+    """
     from ampgrid.estimate.reference_rock import estimate_reference_rock
 
     low_hz, high_hz = numbers(rock_band_hz, "--rock-band-hz", 2)

@@ -102,7 +102,7 @@ def query(
     ] = None,
     out: OutOption = None,
 ) -> None:
-    """Print one cell's column, and its theoretical and corrected spectrum."""
+    """Print one cell's column and its spectra."""
     lon, lat = numbers(at, "--at", 2)
     chosen = _frequencies_hz(frequencies)
     cell = ampgrid.query(project, lon, lat, frequencies_hz=chosen, plot=plot)

@@ -62,18 +62,18 @@ def grid(
     margin_km: Annotated[
         float, typer.Option(help="Stations count this far beyond the map.")
     ] = 30.0,
-    stations: Annotated[
+    stations_out: Annotated[
         Path | None, typer.Option(help="Write here what became of every station.")
     ] = None,
 ) -> None:
-    """Map any positive station value, gridded in logs, with no velocity model."""
+    """Map any positive station value, with no velocity model."""
     from ampgrid.maps.points import grid_points
 
-    if stations and stations.resolve() in (points.resolve(), out.resolve()):
+    if stations_out and stations_out.resolve() in (points.resolve(), out.resolve()):
         raise InputError(
-            "--stations would overwrite the table or the map",
+            "--stations-out would overwrite the table or the map",
             mend="Name another file.",
-            file=stations,
+            file=stations_out,
         )
     with progress() as report:
         maps = grid_points(
@@ -87,7 +87,7 @@ def grid(
             cell_m=cell_m,
             mask=mask,
             method=method,
-            periods=None if periods is None else numbers(periods, "--periods"),
+            periods_s=None if periods is None else numbers(periods, "--periods"),
             kind=kind,
             reference=reference,
             spline=spline,
@@ -96,7 +96,7 @@ def grid(
             margin_km=margin_km,
             progress=report,
         )
-    if stations:
-        emit(maps.stations, stations)
+    if stations_out:
+        emit(maps.stations, stations_out)
     for file in maps.files:
         say(f"Wrote {file}")

@@ -58,7 +58,7 @@ def measure(
     keep_clipped: ClippedOption = False,
     out: OutOption = None,
 ) -> None:
-    """Measure each record's PGA, PGV, response spectrum and JMA intensity."""
+    """Measure records' peaks, response spectra and JMA intensity."""
     from ampgrid import records
 
     with progress() as report:
@@ -117,7 +117,7 @@ def spectra(
     keep_clipped: ClippedOption = False,
     out: OutOption = None,
 ) -> None:
-    """Compute Fourier spectra of the S window, the whole record and the coda."""
+    """Compute Fourier spectra of S windows, whole records and codas."""
     from ampgrid import records
 
     wanted_hz = None if frequencies is None else numbers(frequencies, "--frequencies")

@@ -46,7 +46,7 @@ def validate(
             source,
             value=value,
             covariates=[name.strip() for name in (covariates or "").split(",") if name],
-            periods=None if periods is None else numbers(periods, "--periods"),
+            periods_s=None if periods is None else numbers(periods, "--periods"),
             folds=folds,
             station_list=station_list,
             progress=report,

@@ -89,6 +89,8 @@ def tabulate(errors: dict[tuple[str, str], Errors], period_s: Floats) -> pd.Data
         for (method, scheme), found in errors.items()
         for row in found.rows(method, scheme, period_s)
     ]
-    return pd.DataFrame(rows, columns=COLUMNS).round(
+    table = pd.DataFrame(rows, columns=COLUMNS).round(
         {"period_s": 6, "bias_log10": 4, "rmse_log10": 4, "coverage_95": 4}
     )
+    table["bias_log10"] += 0.0  # Else a bias that rounds to zero may print as -0.
+    return table

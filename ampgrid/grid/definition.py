@@ -103,12 +103,15 @@ def _checked_bounds(bounds: Sequence[float]) -> Bounds:
     west, south, east, north = map(float, bounds)
     if east < 0 < west:
         east += 360
-    if not (-90 <= south < north <= 90 and -180 <= west < east <= min(west + 90, 360)):
-        raise InputError(
-            f"the bounds {list(bounds)} are not a box of at most 90° in longitude",
-            mend=mend,
-        )
-    return west, south, east, north
+    if not -90 <= south < north <= 90:
+        problem = "south must be less than north, and both within ±90°"
+    elif not -180 <= west < east <= 360:
+        problem = "west must be less than east, and both from -180° to 360°"
+    elif east > west + 90:
+        problem = "a map can span 90° of longitude at most"
+    else:
+        return west, south, east, north
+    raise InputError(f"the bounds are {list(bounds)}, but {problem}", mend=mend)
 
 
 def _mesh_grid(bounds: Bounds) -> Grid:

@@ -58,7 +58,7 @@ def grid_points(
     cell_m: float | None = None,
     mask: StrPath | None = None,
     method: str = "two-step",
-    periods: Sequence[float] | None = None,
+    periods_s: Sequence[float] | None = None,
     kind: str | None = None,
     reference: str | None = None,
     spline: str = "direct",
@@ -78,7 +78,7 @@ def grid_points(
         A table with lon, lat and the value. It may have station, frequency_hz or
         period_s, and the sigma_log10 and n_records by which kriging weighs stations.
     out
-        The map, ``F.tif``. With `periods` the maps are ``F_0.5s.tif`` and so on.
+        The map, ``F.tif``. With `periods_s` the maps are ``F_0.5s.tif`` and so on.
         Kriging adds ``_sigma`` to each name for the standard deviation, in log10.
     value
         The column to map.
@@ -93,8 +93,8 @@ def grid_points(
         A file of polygons, outside which the map is empty.
     method
         "two-step" or "kriging".
-    periods
-        In seconds, for a table that has more than one frequency.
+    periods_s
+        For a table that has more than one frequency.
     kind, reference
         For the tags: what kind of ratio the value is, and what it is relative to.
     spline, tension, coarse_km, margin_km
@@ -122,12 +122,12 @@ def grid_points(
     spectra = read_station_spectra(
         points, value, points=True, station_list=station_list
     )
-    periods_s = _periods(spectra, periods, file)
+    mapped_s = _periods(spectra, periods_s, file)
     canvas = Canvas.of(grid, mask)
 
     reach = Reach(grid.plane, grid.plane_bounds_m, 1000 * settings.margin_km)
     roster = Roster(file, spectra.names, spectra.lon, spectra.lat, reach)
-    fields = _fit(spectra, roster, periods_s, Gridder(settings, grid.plane_bounds_m))
+    fields = _fit(spectra, roster, mapped_s, Gridder(settings, grid.plane_bounds_m))
 
     plain = Layer(
         target.stem,
@@ -138,8 +138,8 @@ def grid_points(
         tags={"method": settings.method, "column": value},
     )
     maps = [
-        (_at_period(plain, period_s, named=periods is not None), field)
-        for period_s, field in zip(periods_s, fields, strict=True)
+        (_at_period(plain, period_s, named=periods_s is not None), field)
+        for period_s, field in zip(mapped_s, fields, strict=True)
     ]
     files, held = write_maps(target, canvas, maps, progress or unwatched)
     return PointMaps(files, roster.frame(), held)
@@ -161,6 +161,8 @@ def _options(section: type[AnySection], **options: Any) -> AnySection:
     except ValidationError as error:
         first = error.errors()[0]
         problem = first["msg"].removeprefix("Value error, ")
+        if isinstance(cause := first.get("ctx", {}).get("error"), InputError):
+            raise cause from None
         if first["loc"]:
             name = str(first["loc"][0])
             problem = f"{name} cannot be {options[name]!r}: {problem}"
@@ -168,11 +170,11 @@ def _options(section: type[AnySection], **options: Any) -> AnySection:
 
 
 def _periods(
-    spectra: StationSpectra, periods: Sequence[float] | None, file: Path
+    spectra: StationSpectra, periods_s: Sequence[float] | None, file: Path
 ) -> Floats:
     """Return the period of each map: NaN for the one map of plain points."""
     table_hz = spectra.distinct_hz
-    if periods is None:
+    if periods_s is None:
         if len(table_hz) > 1:
             raise InputError(
                 f"this table has {len(table_hz)} frequencies",
@@ -186,7 +188,7 @@ def _periods(
             mend="Leave out --periods.",
             file=file,
         )
-    return np.array(checked_periods(periods))
+    return np.array(checked_periods(periods_s))
 
 
 def _fit(

@@ -38,7 +38,7 @@ def validate(
     *,
     value: str | None = None,
     covariates: Sequence[str] = (),
-    periods: Sequence[float] | None = None,
+    periods_s: Sequence[float] | None = None,
     folds: int | None = None,
     station_list: StrPath | None = None,
     progress: Progress | None = None,
@@ -55,7 +55,7 @@ def validate(
     covariates
         Columns of a table of points that a further kriging may regress on. One that is
         positive throughout enters by its logarithm.
-    periods
+    periods_s
         In seconds. By default the project's, or else the table's.
     folds
         How many groups are held out in turn: by default 10, or 5 above 500 stations.
@@ -74,7 +74,9 @@ def validate(
     """
     if folds is not None and folds < 2:
         raise InputError(f"{folds} folds hold nothing out", mend="Give 2 or more.")
-    frequency_hz = None if periods is None else 1 / np.array(checked_periods(periods))
+    frequency_hz = (
+        None if periods_s is None else 1 / np.array(checked_periods(periods_s))
+    )
     if isinstance(source, pd.DataFrame) or Path(source).suffix.lower() != ".toml":
         names = [covariates] if isinstance(covariates, str) else list(covariates)
         value = value or "amplification"

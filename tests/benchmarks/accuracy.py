@@ -26,14 +26,14 @@ def measure():
     return {
         "canterbury": validate(
             ROOT / "grids" / "canterbury-spectral.toml",
-            periods=1 / observed.frequency_hz.unique(),
+            periods_s=1 / observed.frequency_hz.unique(),
         ),
         "kanto": validate(kanto),
-        "kanto, one at a time": validate(kanto, periods=[1], folds=60),
+        "kanto, one at a time": validate(kanto, periods_s=[1], folds=60),
         "california": validate(
             terms[terms.amplification > 0],
             covariates=["vs30_m_s"],
-            periods=[0.1, 0.3, 1, 5],
+            periods_s=[0.1, 0.3, 1, 5],
         ),
     }
 

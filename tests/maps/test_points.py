@@ -116,7 +116,7 @@ def test_dropped_and_merged_stations_are_named(run, tmp_path):
         "station,lon,lat,arv\n"
         "ONE,139.3,35.2,1\nTWO,139.3,35.2,4\nFAR,142,35,9\nSOLO,139.1,35.4,2\n"
     )
-    out = ["--out", tmp_path / "a.tif", "--stations", account]
+    out = ["--out", tmp_path / "a.tif", "--stations-out", account]
     done = run("grid", path, "--value", "arv", AT, *out)
     assert (done.exit_code, done.stdout) == (0, "")
     assert "FAR" in done.stderr
@@ -214,6 +214,7 @@ def test_a_sigma_left_by_an_earlier_run_is_pointed_out(tmp_path):
         ([AT, "--region", "kanto"], "either"),
         (["--region", "kanta"], '"kanto"'),
         (["--bounds=139,35"], "4 numbers"),
+        (["--bounds=35,139,36,140"], "longitude first"),
         (["--bounds=130,31,131,32"], "no station"),
         ([AT, "--value", "arv"], "arv"),
         ([AT, "--value", "lon"], "lon cannot"),
@@ -223,7 +224,7 @@ def test_a_sigma_left_by_an_earlier_run_is_pointed_out(tmp_path):
         ([AT, "--crs", "EPSG:32654", "--cell-m", "0.25"], "metres"),
         ([AT, "--mask", "absent.geojson"], "absent.geojson"),
         ([AT, "--out", "points.csv"], ".tif"),
-        ([AT, "--stations", "points.csv"], "overwrite"),
+        ([AT, "--stations-out", "points.csv"], "overwrite"),
     ],
 )
 def test_bad_options_get_a_message_and_no_file(

@@ -67,7 +67,7 @@ def test_a_station_without_its_covariate_is_left_out_of_every_method():
 def test_a_table_of_spectra_is_scored_at_its_own_periods_or_those_asked():
     table = pd.concat([points(12).assign(period_s=period) for period in (0.5, 1)])
     assert set(validate(table, value="factor", folds=2).period_s) == {0.5, 1}
-    assert set(validate(table, value="factor", folds=2, periods=[0.7]).period_s) == {
+    assert set(validate(table, value="factor", folds=2, periods_s=[0.7]).period_s) == {
         0.7
     }
 
