@@ -153,27 +153,27 @@ def _warn_of_strain(earthquake: Earthquake) -> None:
     magnitude, depth_km = earthquake.magnitude, earthquake.depth_km
     if magnitude > si_midorikawa1999.HAZARD_MAP_MAX_MW:
         warn(
-            f"the models are evaluated at Mw {si_midorikawa1999.HAZARD_MAP_MAX_MW}, as"
-            " in Japan's national hazard maps, since strong motion saturates beyond it"
+            f"The models are evaluated at Mw {si_midorikawa1999.HAZARD_MAP_MAX_MW}, as"
+            " in Japan's national hazard maps, since strong motion saturates beyond it."
         )
     if magnitude < _LEAST_USUAL_MAGNITUDE or depth_km > _DEEPEST_USUAL_KM:
         warn(
-            f"the models are extrapolated below Mw {_LEAST_USUAL_MAGNITUDE} and deeper"
-            f" than {_DEEPEST_USUAL_KM:g} km"
+            f"The models are extrapolated below Mw {_LEAST_USUAL_MAGNITUDE} and deeper"
+            f" than {_DEEPEST_USUAL_KM:g} km."
         )
     by_kind = earthquake.pgv_model != "kanno"
     if by_kind and earthquake.is_deep and earthquake.kind == "crustal":
         warn(
-            f"an earthquake {depth_km:.0f} km deep is taken as crustal; if it is in a"
-            " slab, PGV is too low, so give its kind: interplate or intraslab"
+            f"An earthquake {depth_km:.0f} km deep is taken as crustal; if it is in a"
+            " slab, PGV is too low, so give its kind: interplate or intraslab."
         )
     if earthquake.planes:
         # A fault that holds the focus comes within the focal depth of the epicentre.
         reach_km = distances.fault_km(earthquake.lon, earthquake.lat, earthquake.planes)
         if reach_km > depth_km + _OFF_THE_FAULT_KM:
             warn(
-                f"the epicentre is {reach_km:.0f} km from the fault; distances are to"
-                " the fault, and the hypocentre gives only the depth"
+                f"The epicentre is {reach_km:.0f} km from the fault; distances are to"
+                " the fault, and the hypocentre gives only the depth."
             )
 
 

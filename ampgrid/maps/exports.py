@@ -92,7 +92,7 @@ def export_shakemap(
     if (empty_percent := 100 - maps.rasters["PGA"].valid_percent) > 0:
         warn(
             f"{empty_percent:.3g}% of the map's cells have no value; ShakeMap will take"
-            f" them, like all ground off the map, for rock of {vs30_m_s:g} m/s"
+            f" them, like all ground off the map, for rock of {vs30_m_s:g} m/s."
         )
     return ShakeMapExport(
         path, tuple(measures), vs30_m_s, shakemap.instructions(vs30_m_s)
@@ -169,7 +169,7 @@ def export_openquake(
         warn(
             "OpenQuake refuses a ground-motion model made for rock softer than"
             f" {vs30_m_s:g} m/s, as most are; set reference_vs30_m_s in"
-            " [response_spectra] to the model's"
+            " [response_spectra] to the model's."
         )
     return OpenQuakeExport(Path(out), vs30_m_s, places, table, errors)
 

@@ -31,7 +31,7 @@ def predicted_layers(
     stations = study.project.stations
     bedrock = f"outcropping bedrock of Vs {study.model.half_space_vs_m_s:g} m/s"
     kind, reference = "fourier", bedrock
-    if stations and (stations.observed or stations.ratios):
+    if stations:
         kind = stations.kind
         if stations.reference_vs30_m_s:
             reference = f"rock of Vs30 {stations.reference_vs30_m_s:g} m/s"

@@ -153,8 +153,8 @@ def plan_conversion(
     if stations and station_rock_m_s and stations.kind == "response":
         sa_factors = (meter.peaks(base)[0] / reference_peaks)[:-2]
         warn(
-            "the stations give response spectra, so the sa maps only change their"
-            " reference rock; pga and pgv are estimates from those spectral ratios"
+            "The stations give response spectra, so the sa maps only change their"
+            " reference rock; pga and pgv are estimates from those spectral ratios."
         )
     if stations is not None:
         _warn_of_band(layers, meter, reference[0], correction.band_hz)
@@ -206,7 +206,7 @@ def _layers(periods_s: Sequence[float]) -> list[Layer]:
 
 def _station_rock_m_s(stations: StationSettings | None) -> float | None:
     """Return the Vs30 of the stations' reference; None stands for the half-space."""
-    if stations is None or (stations.observed is None and stations.ratios is None):
+    if stations is None:
         return None
     if stations.reference_vs30_m_s is None:
         if stations.kind == "response":
@@ -220,7 +220,7 @@ def _station_rock_m_s(stations: StationSettings | None) -> float | None:
             warn(
                 "[response_spectra] takes the stations' reference,"
                 f" {stations.reference!r}, for the model's half-space; if it is softer"
-                " rock, add reference_vs30_m_s to [stations]"
+                " rock, add reference_vs30_m_s to [stations]."
             )
     return stations.reference_vs30_m_s
 
@@ -244,8 +244,8 @@ def _reference_rock(
     if path is None or profile is None:
         if vs30_m_s > bedrock_vs_m_s:
             warn(
-                f"the model's half-space is softer than {vs30_m_s:g} m/s, so the sa,"
-                f" pga and pgv maps are relative to its {bedrock_vs_m_s:g} m/s instead"
+                f"The model's half-space is softer than {vs30_m_s:g} m/s, so the sa,"
+                f" pga and pgv maps are relative to its {bedrock_vs_m_s:g} m/s instead."
             )
         rock = generic_rock(vs30_m_s, bedrock_vs_m_s)
         return rock, f"generic rock, Vs30 {rock.vs30_m_s()[0]:.0f} m/s"
@@ -257,7 +257,7 @@ def _reference_rock(
         )
         warn(
             f"{path.name} ends in rock of {last_vs_m_s:g} m/s, so it is {fate} the"
-            f" model's half-space of {bedrock_vs_m_s:g} m/s"
+            f" model's half-space of {bedrock_vs_m_s:g} m/s."
         )
     return rock, f"{path.name}, Vs30 {rock.vs30_m_s()[0]:.0f} m/s"
 
@@ -271,8 +271,8 @@ def _bedrock_kappa_s(kappa_s: float, rock: Columns) -> float:
     own_s = float(np.sum(rock.thickness_m / (rock.vs_m_s * 5 * rock.q0)))
     if own_s > kappa_s + 0.002:
         warn(
-            f"the reference rock's own Q gives a kappa of {own_s:.3f} s, more than"
-            f" kappa_s = {kappa_s:g}; the bedrock's motion is left without any"
+            f"The reference rock's own Q gives a kappa of {own_s:.3f} s, more than"
+            f" kappa_s = {kappa_s:g}; the bedrock's motion is left without any."
         )
     return max(kappa_s - own_s, 0.0)
 
@@ -291,6 +291,6 @@ def _warn_of_band(
     names = [layers[index].name for index in np.flatnonzero(shares > 0.5)]
     if names:
         warn(
-            f"most of the motion behind {', '.join(names)} lies outside {low_hz:g} to"
-            f" {high_hz:g} Hz, where the stations' correction is held constant"
+            f"Most of the motion behind {', '.join(names)} lies outside {low_hz:g} to"
+            f" {high_hz:g} Hz, where the stations' correction is held constant."
         )

@@ -147,9 +147,9 @@ def _usable(maps: HazardMaps, earthquake: Earthquake) -> list[Raster]:
         )
     if abs(float(tags["magnitude"]) - earthquake.magnitude) > 1:
         warn(
-            f"the build's amplification is for Mw {tags['magnitude']}; for Mw"
+            f"The build's amplification is for Mw {tags['magnitude']}; for Mw"
             f" {earthquake.magnitude:g}, change magnitude in [response_spectra] and"
-            " build again"
+            " build again."
         )
     usable = [maps.rasters["PGV"], maps.rasters["PGA"]]
     shortest_s, longest_s = kanno2006.PERIODS_S[0], kanno2006.PERIODS_S[-1]
@@ -162,7 +162,7 @@ def _usable(maps: HazardMaps, earthquake: Earthquake) -> list[Raster]:
     if left_out:
         warn(
             f"Kanno et al. (2006) cover {shortest_s:g} to {longest_s:g} s, so the"
-            f" scenario leaves out {', '.join(left_out)}"
+            f" scenario leaves out {', '.join(left_out)}."
         )
     return usable
 
@@ -178,19 +178,19 @@ def _check_reach(distance: Raster, earthquake: Earthquake) -> None:
         )
     if statistics.maximum > _USUAL_REACH_KM:
         warn(
-            f"cells lie up to {statistics.maximum:.0f} km from the source, and the"
-            f" models are extrapolated beyond {_USUAL_REACH_KM} km"
+            f"Cells lie up to {statistics.maximum:.0f} km from the source, and the"
+            f" models are extrapolated beyond {_USUAL_REACH_KM} km."
         )
     if earthquake.is_sphere and statistics.minimum <= NEAREST_EQUIVALENT_KM:
         warn(
-            "without a fault, cells near the epicentre are all taken to be"
+            "Without a fault, cells near the epicentre are all taken to be"
             f" {NEAREST_EQUIVALENT_KM:g} km from one, which overstates most of their"
-            " shaking; give the fault's planes if you know them"
+            " shaking; give the fault's planes if you know them."
         )
     if earthquake.is_deep and statistics.minimum < NEAREST_DEEP_KM:
         warn(
             f"Kanno's motion from a deep earthquake is held constant within"
-            f" {NEAREST_DEEP_KM:g} km of the source, where the equation has no limit"
+            f" {NEAREST_DEEP_KM:g} km of the source, where the equation has no limit."
         )
 
 

@@ -137,7 +137,7 @@ def test_response_spectral_stations_are_not_converted_twice(wedge):
     assert on_stiffer == pytest.approx(observed * factors, rel=0.002)
 
 
-def test_wsr_alone_is_converted_whatever_kind_says(wedge):
+def test_wsr_alone_is_converted(wedge):
     rows = (
         f"W{n},{LON[n]},{LAT[n]},{hz},2\n"
         for n in range(3)
@@ -146,7 +146,7 @@ def test_wsr_alone_is_converted_whatever_kind_says(wedge):
     (wedge.folder / "wsr.csv").write_text(
         "station,lon,lat,frequency_hz,wsr\n" + "".join(rows)
     )
-    configure(wedge, stations='[stations]\nwsr = "wsr.csv"\nkind = "response"')
+    configure(wedge, stations='[stations]\nwsr = "wsr.csv"')
     expected = pyrvt_ratios(lambda hz: 2 * wedge.theory(LON[0], LAT[0], hz))
     assert convert(*plan(wedge))[0] == pytest.approx(expected, rel=0.005)
 
