@@ -10,7 +10,8 @@ import ampgrid
 
 PACKAGE = Path(ampgrid.__file__).parent
 LEVELS = [
-    {"errors", "arrays", "limits", "files", "jit", "settings", "tables", "grid"},
+    {"errors", "arrays", "limits", "files", "jit", "threads", "settings"}
+    | {"tables", "grid"},
     {"velocity", "response", "gridding", "records"},
     {"estimate", "correction"},
     {"publish"},

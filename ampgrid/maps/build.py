@@ -8,19 +8,19 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from ampgrid import __version__, publish
 from ampgrid.arrays import Progress, StrPath, unwatched
 from ampgrid.errors import InputError, recorded_warnings, warn
 from ampgrid.maps import account
+from ampgrid.maps.cluster import connect, on_cluster
 from ampgrid.maps.layers import coarse_layers
 from ampgrid.maps.plan import UNMODELLED, Plan, make_plan
 from ampgrid.maps.staging import staged
 from ampgrid.maps.study import open_study
 from ampgrid.maps.tile_store import TileStore
-from ampgrid.maps.workers import available_cores, connect, on_cluster, on_threads
 from ampgrid.publish import Layer, Publication, Raster
+from ampgrid.threads import available_cores, on_threads, serial_blas
 
 _TILE_SIZES = (16, 2048)
 _DOCUMENTS = ("item.json", "overview.png", "provenance.json", "report.html")
@@ -49,6 +49,7 @@ class Maps:
     scores: pd.DataFrame | None
 
 
+@serial_blas()
 def build(
     project: StrPath,
     out: StrPath,
@@ -92,8 +93,6 @@ def build(
         client = stack.enter_context(connect(scheduler)) if scheduler else None
         study = open_study(project, progress)
         inputs, settings = account.input_hashes(study), account.settings_used(study)
-        # BLAS rounds differently on different numbers of threads.
-        stack.enter_context(threadpool_limits(1))
         plan = make_plan(study, tile_size)
         stage = stack.enter_context(staged(out, "build", _file_names(plan)))
         facts = account.station_facts(plan)

@@ -10,6 +10,7 @@ from ampgrid.maps import synthetic_basin as basin
 from ampgrid.maps.build import Maps, build
 from ampgrid.maps.staging import staged
 from ampgrid.tables import write_table
+from ampgrid.threads import serial_blas
 from ampgrid.velocity import ModelSettings, open_model
 
 _FILES = (
@@ -18,6 +19,7 @@ _FILES = (
 )
 
 
+@serial_blas()
 def demo(folder: StrPath, *, progress: Progress | None = None) -> Maps:
     """Write a synthetic project into `folder`, and build it into ``folder/maps``.
 

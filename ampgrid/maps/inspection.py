@@ -16,6 +16,7 @@ from ampgrid.grid import Tile
 from ampgrid.maps.study import open_study
 from ampgrid.publish import plot_column
 from ampgrid.response import Smoothing, amplification, fundamental_frequency
+from ampgrid.threads import serial_blas
 from ampgrid.velocity import Columns, read_profile
 
 _USUAL_HZ = np.geomspace(0.1, 20, 200).round(4)
@@ -68,6 +69,7 @@ class Fit:
     summary: pd.DataFrame
 
 
+@serial_blas()
 def fit(project: StrPath) -> Fit:
     """Fit FMR and AMR at each station of a project's observed table."""
     study = open_study(project)
@@ -119,6 +121,7 @@ class Cell:
     spectrum: pd.DataFrame
 
 
+@serial_blas()
 def query(
     project: StrPath,
     lon: float,

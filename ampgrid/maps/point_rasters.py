@@ -17,8 +17,8 @@ from ampgrid.files import writing
 from ampgrid.grid import Grid, Tile, read_mask
 from ampgrid.gridding import TwoStepField
 from ampgrid.gridding.kriging import KrigedField
-from ampgrid.maps.workers import available_cores, on_threads
 from ampgrid.publish import Layer, Raster, write_cog, write_styles
+from ampgrid.threads import available_cores, on_threads
 
 _TILE = 512
 

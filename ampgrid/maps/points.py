@@ -20,6 +20,7 @@ from ampgrid.gridding import GriddingSettings, TwoStepField
 from ampgrid.maps.point_rasters import Canvas, write_maps
 from ampgrid.publish import Layer
 from ampgrid.settings import Section, checked_periods
+from ampgrid.threads import serial_blas
 
 AnySection = TypeVar("AnySection", bound=Section)
 
@@ -46,6 +47,7 @@ class PointMaps:
     held: dict[str, int]
 
 
+@serial_blas()
 def grid_points(
     points: StrPath | pd.DataFrame,
     out: StrPath,

@@ -24,6 +24,7 @@ from ampgrid.grid import Plane
 from ampgrid.gridding import GriddingSettings
 from ampgrid.maps.study import Study, open_study
 from ampgrid.settings import checked_periods
+from ampgrid.threads import serial_blas
 
 # Above this many stations, five folds score as well as ten at under half the cost.
 _MANY_STATIONS = 500
@@ -33,6 +34,7 @@ _Contest = tuple[dict[str, Method], StationValues, Floats]
 """The methods by name, the values that they must predict, and those values' periods."""
 
 
+@serial_blas()
 def validate(
     source: StrPath | pd.DataFrame,
     *,

@@ -11,6 +11,7 @@ from scipy.linalg import cholesky, solve_triangular
 from scipy.spatial.distance import cdist
 
 from ampgrid.gridding.kriging import krige
+from ampgrid.threads import serial_blas
 
 STATIONS, SIDE_CELLS, TILE, CELL_M, SAMPLE = 5000, 1536, 512, 250.0, 2000
 
@@ -25,6 +26,7 @@ def network(rng):
     return points, 0.2 * field / np.sqrt(200) + rng.normal(0, 0.1, STATIONS)
 
 
+@serial_blas()
 def main():
     rng = np.random.default_rng(0)
     points, values = network(rng)

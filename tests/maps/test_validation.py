@@ -5,6 +5,7 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from ampgrid.errors import AmpgridWarning
 from ampgrid.maps.validation import validate
@@ -98,3 +99,16 @@ def test_on_canterbury_spectral_beats_the_baselines_and_covers(shared, root):
     rmse = held_out.rmse_log10.agg(lambda each: np.sqrt(np.mean(each**2)))
     assert rmse["spectral"] <= min(0.15, 0.75 * rmse["station-mean"])
     assert held_out.coverage_95.mean().dropna().between(0.9, 0.98).all()
+
+
+def test_blas_has_one_thread_meanwhile_and_its_own_again_after():
+    def threads():
+        return {pool["num_threads"] for pool in threadpool_info()}
+
+    meanwhile = set()
+    with threadpool_limits(2):
+        before = threads()
+        validate(
+            points(8), value="factor", progress=lambda *_: meanwhile.update(threads())
+        )
+        assert (meanwhile, threads()) == ({1}, before)

@@ -24,9 +24,11 @@ from ampgrid.estimate.spectral_means import (
 from ampgrid.estimate.station_means import number_stations
 from ampgrid.records.directions import direction_name
 from ampgrid.response import Smoothing, amplification
+from ampgrid.threads import serial_blas
 from ampgrid.velocity import read_profile
 
 
+@serial_blas()
 def estimate_git(
     spectra: StrPath | pd.DataFrame,
     *,

@@ -1,45 +1,14 @@
-"""Running the tile function: on this machine's threads, or on a Dask cluster."""
+"""Running the tile function on a Dask cluster."""
 
-import os
-from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from collections.abc import Generator, Iterator
 from contextlib import contextmanager
 from itertools import islice
-from typing import Any, TypeVar
+from typing import Any
 
 from ampgrid import __version__
 from ampgrid.errors import InputError, OutputError, require
 from ampgrid.grid import Tile
 from ampgrid.maps.plan import Plan, TileResult
-
-Item = TypeVar("Item")
-Result = TypeVar("Result")
-
-
-def available_cores() -> int:
-    """Count the cores that this process may use."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
-def on_threads(
-    work: Callable[[Item], Result], items: Iterable[Item], threads: int
-) -> Generator[Result, None, None]:
-    """Yield results as they finish. Few run ahead, so that an interrupt is prompt."""
-    waiting = iter(items)
-    running: set[Future[Result]] = set()
-    with ThreadPoolExecutor(threads) as pool:
-        try:
-            while True:
-                room = threads + 1 - len(running)
-                running |= {pool.submit(work, item) for item in islice(waiting, room)}
-                if not running:
-                    return
-                finished, running = wait(running, return_when=FIRST_COMPLETED)
-                yield from (future.result() for future in finished)
-        finally:
-            pool.shutdown(cancel_futures=True)
 
 
 @contextmanager

@@ -1,0 +1,50 @@
+"""Who uses the cores: our own threads, and never those of BLAS."""
+
+import os
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from itertools import islice
+from typing import TypeVar
+
+from threadpoolctl import threadpool_limits
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def available_cores() -> int:
+    """Count the cores that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def on_threads(
+    work: Callable[[Item], Result], items: Iterable[Item], threads: int
+) -> Generator[Result, None, None]:
+    """Yield results as they finish. Few run ahead, so that an interrupt is prompt."""
+    waiting = iter(items)
+    running: set[Future[Result]] = set()
+    with ThreadPoolExecutor(threads) as pool:
+        try:
+            while True:
+                room = threads + 1 - len(running)
+                running |= {pool.submit(work, item) for item in islice(waiting, room)}
+                if not running:
+                    return
+                finished, running = wait(running, return_when=FIRST_COMPLETED)
+                yield from (future.result() for future in finished)
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Hold BLAS to one thread, in a block or a decorated function.
+
+    It rounds differently on different numbers of threads. NumPy and SciPy also bring a
+    pool each, and the two starve one another: small solves take several times longer.
+    """
+    with threadpool_limits(1):
+        yield
