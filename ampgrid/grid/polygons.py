@@ -9,11 +9,13 @@ from numpy.typing import NDArray
 
 from ampgrid.arrays import StrPath
 from ampgrid.errors import InputError, warn
+from ampgrid.files import note_input
 from ampgrid.grid.plane import LONLAT
 
 
 def read_polygons(path: StrPath) -> tuple[NDArray[Any], str]:
     """Return a file's polygons and their CRS, which is degrees if it states none."""
+    note_input(path)
     shapes, crs = _read_shapes(Path(path))
     polygons = polygon_parts(shapes)
     if not len(polygons):

@@ -18,6 +18,7 @@ from rasterio.windows import Window
 
 from ampgrid.arrays import Floats, Floats32
 from ampgrid.errors import InputError
+from ampgrid.files import note_input
 from ampgrid.limits import MAX_CELLS, MAX_LAYERS, MAX_UNPACKED_BYTES
 from ampgrid.velocity.archive import ArchiveWriter
 from ampgrid.velocity.depths import Fault, without_nodata
@@ -55,6 +56,7 @@ def is_geotiff(path: Path) -> bool:
 
 def read_header(path: Path) -> Raster:
     """Return where a GeoTIFF lies and which bands it has."""
+    note_input(path)
     with _opened(path) as source:
         if not source.crs or source.transform.is_identity:
             raise InputError(

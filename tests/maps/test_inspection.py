@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import rasterio
+import shapely
 
 import ampgrid
 
@@ -106,6 +107,30 @@ def test_a_table_never_replaces_an_input(run, wedge, monkeypatch, name):
     monkeypatch.chdir(wedge.folder)
     before = (wedge.folder / name).read_bytes()
     refused = run("fit", wedge.file, "--out", name)
+    assert refused.exit_code == 2
+    assert "would replace this input" in refused.stderr
+    assert (wedge.folder / name).read_bytes() == before
+
+
+@pytest.mark.parametrize("name", ["depths.tif", "land.geojson"])
+def test_a_table_never_replaces_an_input_that_gdal_reads(run, wedge, name):
+    with rasterio.open(
+        wedge.folder / "depths.tif",
+        "w",
+        width=2,
+        height=2,
+        count=2,
+        dtype="float32",
+        crs="EPSG:4326",
+        transform=rasterio.Affine(0.5, 0, 138.5, 0, -0.5, 35.5),
+    ) as raster:
+        raster.write(np.full((2, 2, 2), [[[0]], [[60]]], np.float32))
+    land = shapely.to_geojson(shapely.box(139, 35, 140, 36))
+    (wedge.folder / "land.geojson").write_text(land)
+    wedge.edit("depths.csv", "depths.tif")
+    wedge.edit("[grid]", '[grid]\nmask = "land.geojson"')
+    before = (wedge.folder / name).read_bytes()
+    refused = run("fit", wedge.file, "--out", wedge.folder / name)
     assert refused.exit_code == 2
     assert "would replace this input" in refused.stderr
     assert (wedge.folder / name).read_bytes() == before
