@@ -3,7 +3,7 @@
 import importlib
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from types import ModuleType
@@ -94,6 +94,13 @@ def recorded_warnings() -> Iterator[list[str]]:
         yield messages
     finally:
         _record.reset(token)
+
+
+def listed(names: Iterable[str], most: int = 12) -> str:
+    """Join names for a message, cutting a long list short."""
+    every = list(names)
+    more = f" and {len(every) - most:,} more" if len(every) > most else ""
+    return ", ".join(every[:most]) + more
 
 
 def require(module: str, *, extra: str) -> ModuleType:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ampgrid.arrays import Floats, StrPath
 from ampgrid.correction.station_spectra import StationSpectra
-from ampgrid.errors import InputError, warn
+from ampgrid.errors import InputError, listed, warn
 from ampgrid.limits import MAX_STATIONS
 from ampgrid.tables import (
     FREQUENCY,
@@ -148,9 +148,7 @@ def read_ratios(
 
 def list_names(names: Iterable[str]) -> str:
     """Name the first few of some stations, and count the rest."""
-    every = sorted(set(names))
-    more = len(every) - _NAMES_SHOWN
-    return ", ".join(every[:_NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")
+    return listed(sorted(set(names)), _NAMES_SHOWN)
 
 
 def _ratio(name: str) -> Column:

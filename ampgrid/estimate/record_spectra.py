@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ampgrid.arrays import Floats, Floats32
-from ampgrid.errors import InputError, warn
-from ampgrid.estimate.selection import Selection, listed
+from ampgrid.errors import InputError, listed, warn
+from ampgrid.estimate.selection import Selection
 from ampgrid.records.columns import SENSORS
 
 #: Of a record and a component: the values in one amplitude column.

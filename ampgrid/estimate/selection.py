@@ -135,9 +135,3 @@ class Selection:
             },
             tuple(notes),
         )
-
-
-def listed(names: Sequence[str] | pd.Index | pd.Series, most: int = 12) -> str:
-    """Join names for a message, cutting a long list short."""
-    more = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(list(names)[:most]) + more

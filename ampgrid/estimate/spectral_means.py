@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ampgrid.arrays import Floats, Floats32, Ints
-from ampgrid.errors import InputError, warn
-from ampgrid.estimate.selection import listed
+from ampgrid.errors import InputError, listed, warn
 from ampgrid.estimate.station_means import station_variance
 
 _ODD_LOG10 = np.log10(15)

@@ -9,9 +9,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ampgrid.arrays import Floats, Ints
-from ampgrid.errors import InputError, warn
+from ampgrid.errors import InputError, listed, warn
 from ampgrid.estimate.ground_motion.distances import epicentral_km
-from ampgrid.estimate.selection import listed
 
 #: A station that moves this far is in another cell; or is another station.
 _MOVED_KM, _ELSEWHERE_KM = 0.3, 10.0

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ampgrid.arrays import StrPath
-from ampgrid.errors import InputError, warn
+from ampgrid.errors import InputError, listed, warn
 from ampgrid.estimate.borehole import intensities
 from ampgrid.estimate.borehole.coda import coda_tables
 from ampgrid.estimate.borehole.power_law import MIN_RECORDS, PowerLaw
@@ -20,7 +20,7 @@ from ampgrid.estimate.flatfile import (
     with_mw,
 )
 from ampgrid.estimate.ground_motion import midorikawa_ohtake2003
-from ampgrid.estimate.selection import Estimate, Selection, listed
+from ampgrid.estimate.selection import Estimate, Selection
 from ampgrid.estimate.source_regions import within_regions
 from ampgrid.estimate.station_means import station_places
 

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from ampgrid.arrays import Bools, Floats
-from ampgrid.errors import InputError, warn
+from ampgrid.errors import InputError, listed, warn
 from ampgrid.estimate.git.inversion import connected_parts
 from ampgrid.estimate.git.separation import Separation
 from ampgrid.estimate.record_spectra import RecordSpectra
-from ampgrid.estimate.selection import Selection, listed
+from ampgrid.estimate.selection import Selection
 
 #: Standard errors that earn a warning (a factor of 3), and that lose the value (of 10).
 _VAGUE_LOG10, USELESS_LOG10 = 0.5, 1.0

@@ -7,14 +7,12 @@ import numpy as np
 import pandas as pd
 
 from ampgrid.arrays import Progress, StrPath, unwatched
-from ampgrid.errors import InputError
+from ampgrid.errors import InputError, listed
 from ampgrid.estimate.attenuation import PathModel, describe_q
 from ampgrid.estimate.git import checks
 from ampgrid.estimate.git.separation import Network, separate
-from ampgrid.estimate.record_spectra import (
-    Rules,
-)
-from ampgrid.estimate.selection import Estimate, listed
+from ampgrid.estimate.record_spectra import Rules
+from ampgrid.estimate.selection import Estimate
 from ampgrid.estimate.spectra_reader import read_spectra
 from ampgrid.estimate.spectral_means import (
     LogSpectra,

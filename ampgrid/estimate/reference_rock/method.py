@@ -8,15 +8,12 @@ import numpy as np
 import pandas as pd
 
 from ampgrid.arrays import Floats, StrPath
-from ampgrid.errors import warn
+from ampgrid.errors import listed, warn
 from ampgrid.estimate.attenuation import LOG10_E, PathModel
-from ampgrid.estimate.record_spectra import (
-    Rules,
-    require_counts,
-)
+from ampgrid.estimate.record_spectra import Rules, require_counts
 from ampgrid.estimate.reference_rock import event_sources, point_source
 from ampgrid.estimate.reference_rock.rock_stations import rank_rock_stations
-from ampgrid.estimate.selection import Estimate, listed
+from ampgrid.estimate.selection import Estimate
 from ampgrid.estimate.spectra_reader import read_spectra
 from ampgrid.estimate.spectral_means import (
     LogSpectra,
