@@ -1,13 +1,14 @@
 """Several corrections as one: a weighted mean of their logarithms at each period."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ampgrid.arrays import Floats
+from ampgrid.arrays import Floats, Ints
+from ampgrid.correction.network import Network
 from ampgrid.correction.ratio_correction import RatioCorrection
 from ampgrid.correction.sites import Prediction, Sites
 from ampgrid.correction.spectral import SpectralCorrection
@@ -55,13 +56,26 @@ class Blend:
 
     def spectrum(self, sites: Sites, frequency_hz: Floats) -> Floats:
         """Return the (n, n_f) spectrum, with weights interpolated between periods."""
-        order = np.argsort(self.frequency_hz)
-        spectrum = np.ones((len(sites), len(frequency_hz)))
+        return self._mix(lambda part: part.spectrum(sites, frequency_hz), frequency_hz)
+
+    def held_out_spectrum(
+        self, network: Network, folds: Ints, frequency_hz: Floats
+    ) -> Floats:
+        """Return `spectrum` at each station, as the other folds predict it."""
+        return self._mix(
+            lambda part: part.held_out_spectrum(network, folds, frequency_hz),
+            frequency_hz,
+        )
+
+    def _mix(
+        self, spectrum_of: Callable[[Candidate], Floats], frequency_hz: Floats
+    ) -> Floats:
+        order, spectrum = np.argsort(self.frequency_hz), np.ones(1)
         for part, weights in self.used:
             power = interpolate(
                 weights[None, order], self.frequency_hz[order], frequency_hz
             )
-            spectrum *= part.spectrum(sites, frequency_hz) ** power
+            spectrum = spectrum * spectrum_of(part) ** power
         return spectrum
 
     def describe(self) -> dict[str, Any]:

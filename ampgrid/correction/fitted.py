@@ -163,7 +163,8 @@ class Correction:
                 index=sites.index,
                 fmr=fmr,
             )
-            return self._times_wsr(factor * theory, sites, frequency_hz)
+            theory *= factor.astype(np.float32)
+            return self._times_wsr(theory, sites, frequency_hz)
         if isinstance(footing.averaging, Smoothing):
             gain = 1.0 if self.over_half_space else footing.gain(frequency_hz)
             return self._whole(sites, frequency_hz) * gain
@@ -322,7 +323,6 @@ class _Fitter:
         return replace(
             fit(network, selection),
             observed=None if network.footing.reference.kind == "pgv" else observed,
-            network=network,
             gridder=self.gridder,
             footing=network.footing,
             predictors=network.sites.predictors,
@@ -379,8 +379,9 @@ class _Fitter:
     def _spectral(self, network: Network, selection: StationSelection) -> Correction:
         useful, knots = self._covering(network.spectra, selection)
         name = "spectral-predictors" if network.has_predictors else "spectral"
-        method = SpectralCorrection.fit(network.take(useful), self.gridder, knots, name)
-        return Correction(name, method, stations=_statuses(selection))
+        network = network.take(useful)
+        method = SpectralCorrection.fit(network, self.gridder, knots, name)
+        return Correction(name, method, stations=_statuses(selection), network=network)
 
     def _fitted_ratios(
         self, network: Network, selection: StationSelection
@@ -395,7 +396,8 @@ class _Fitter:
                 "the FMR and AMR that were fitted at other periods."
             )
         check_limits(network.fit, selection.file)
-        return self._ratios(ratios, network.fit, selection, network.smoothing)
+        correction = self._ratios(ratios, network.fit, selection, network.smoothing)
+        return replace(correction, network=network)
 
     def _ratios(
         self,

@@ -182,17 +182,21 @@ class RatioCorrection:
 
     def held_out(self, network: "Network", folds: Ints) -> Floats:
         """Return the (n, n_f) errors in some folds of its own network, if kriged."""
+        spectrum = self.held_out_spectrum(network, folds, self.frequency_hz)
+        return np.asarray(network.values.log10 - np.log10(spectrum))
+
+    def held_out_spectrum(
+        self, network: "Network", folds: Ints, frequency_hz: Floats
+    ) -> Floats:
+        """Return `spectrum` at each station, as the other folds predict it."""
         sites, fitted = network.sites, network.ratios.fitted
         logs, _ = self.fields.predict(sites.x_m, sites.y_m, sites.predictors)
         errors = self.fields.surface.held_out(folds[fitted])
         assert errors is not None
         logs[fitted] = network.ratios.values.log10[fitted] - errors
         fmr, amr = 10 ** np.clip(logs, self.fields.low, self.fields.high).T
-        shifted = sites.theory(
-            self.frequency_hz, self.smoothing, np.nan_to_num(fmr, nan=1)
-        )
-        level = amr[:, None] * self._shared(self.frequency_hz)
-        return np.asarray(network.values.log10 - np.log10(level * shifted))
+        shifted = sites.theory(frequency_hz, self.smoothing, np.nan_to_num(fmr, nan=1))
+        return np.asarray(amr[:, None] * self._shared(frequency_hz) * shifted)
 
     def spectrum(self, sites: Sites, frequency_hz: Floats) -> Floats:
         """Return the (n, n_f) corrected spectrum."""
@@ -200,9 +204,13 @@ class RatioCorrection:
         return np.asarray(level * sites.theory(frequency_hz, self.smoothing, fmr))
 
     def factors(self, sites: Sites, frequency_hz: Floats) -> tuple[Floats, Floats]:
-        """Return (n,) FMR, and the (n, n_f) factor on the theory that it has moved."""
+        """Return (n,) FMR, and the factor on the theory that it has moved.
+
+        That is (n, n_f), or (n, 1) if it is the same at every frequency.
+        """
         ratios = 10 ** self.fields.predict(sites.x_m, sites.y_m, sites.predictors)[0]
-        return ratios[:, 0], ratios[:, 1:] * self._shared(frequency_hz)
+        fmr, amr = ratios[:, 0], ratios[:, 1:]
+        return fmr, amr * self._shared(frequency_hz) if self.offsets else amr
 
     def describe(self) -> dict[str, Any]:
         """Return what was fitted, as plain values."""

@@ -202,11 +202,25 @@ class SpectralCorrection:
         """Return the (n, n_f) errors in some folds of its own network."""
         return held_out(self.fields, folds)
 
+    def held_out_spectrum(
+        self, network: Network, folds: Ints, frequency_hz: Floats
+    ) -> Floats:
+        """Return `spectrum` at each station, as the other folds predict it."""
+        sites, summaries = network.sites, self.summaries
+        at_knots = self.at_knots.log10 - held_out(self._knot_fields, folds)
+        # Where a station has no value, the fit to all of them has not seen it.
+        at_knots = np.where(np.isnan(at_knots), self._means(sites, summaries), at_knots)
+        return self._between_knots(at_knots, sites, summaries, frequency_hz)
+
     def spectrum(self, sites: Sites, frequency_hz: Floats) -> Floats:
         """Return the (n, n_f) corrected spectrum."""
-        knots_hz, fields = self.knots_hz, self._knot_fields
-        summaries = self.summariser.at(sites, knots_hz)
-        at_knots = np.column_stack(
+        summaries = self.summariser.at(sites, self.knots_hz)
+        at_knots = self._means(sites, summaries)
+        return self._between_knots(at_knots, sites, summaries, frequency_hz)
+
+    def _means(self, sites: Sites, summaries: Summaries) -> Floats:
+        """Return the (n, n_knots) common logarithms of the amplification."""
+        return np.column_stack(
             [
                 field.mean(
                     sites.x_m,
@@ -214,11 +228,18 @@ class SpectralCorrection:
                     summaries.covariates(knot),
                     summaries.predictors.select(knot),
                 )
-                for knot, field in enumerate(fields)
+                for knot, field in enumerate(self._knot_fields)
             ]
         )
-        # Between knots, the theory's own peaks show as far as the stations bear them
-        # out. Outside the band they show in full, which keeps the ratio constant.
+
+    def _between_knots(
+        self, at_knots: Floats, sites: Sites, summaries: Summaries, frequency_hz: Floats
+    ) -> Floats:
+        """Let the theory's own peaks show as far as the stations bear them out.
+
+        Outside the band they show in full, which keeps the ratio constant.
+        """
+        knots_hz, fields = self.knots_hz, self._knot_fields
         detail = np.log10(sites.theory(frequency_hz, self.smoothing), dtype=np.float64)
         detail -= interpolate(summaries.theory, knots_hz, frequency_hz)
         slopes = [

@@ -1,25 +1,23 @@
 """From the sigma of a spectrum to that of SA, PGA and PGV.
 
 A peak averages the spectrum over a band. Errors that keep their sign across the band
-pass into it whole, and those that change sign mostly cancel. The stations' own errors
+pass into it whole, and those that change sign mostly cancel. Held-out errors
 show which is the case here, so they are passed through the conversion.
 """
 
-from dataclasses import replace
-
 import numpy as np
-from scipy.spatial import KDTree
 
-from ampgrid.arrays import Floats, Ints
+from ampgrid.arrays import Floats
 from ampgrid.correction import Correction
+from ampgrid.correction.fitted import Uncorrected
 from ampgrid.correction.network import Network
 from ampgrid.errors import warn
 from ampgrid.response.random_vibration import PeakMeter
 from ampgrid.stations.frequencies import interpolate
+from ampgrid.validation.folds import deal
 
 _FEWEST_STATIONS = 5
-# This many stations fix a standard deviation to about 3%.
-_ENOUGH_STATIONS = 500
+_FOLDS = 20
 _MOST_FREQUENCIES = 2000
 # Errors under this, in log10, are rounding, and say nothing of a correlation.
 _ROUNDING = 0.002
@@ -45,15 +43,10 @@ def variance_weights(correction: Correction, meter: PeakMeter) -> Floats:
         )
         return _shares(meter.weights[:, 0] @ nearness.T)
 
-    stations = np.arange(
-        0, len(network.sites), len(network.sites) // _ENOUGH_STATIONS + 1
-    )
-    spectra = correction.fourier_spectrum(
-        network.sites.take(stations), meter.frequency_hz
-    )
+    spectra = correction.fourier_spectrum(network.sites, meter.frequency_hz)
     typical = np.exp(np.log(spectra.clip(1e-30)).mean(axis=0))
     shares = _shares(meter.weights[:, 0] * typical**2 @ nearness.T)
-    sampled_hz, errors = _errors_log10(correction, network, stations)
+    sampled_hz, errors = _errors_log10(correction, network)
     at_periods = interpolate(errors, sampled_hz, map_hz)
     errors = interpolate(errors, sampled_hz, meter.frequency_hz)
     more, less = (
@@ -71,24 +64,17 @@ def _shares(power: Floats) -> Floats:
     return np.asarray(power / power.sum(axis=1, keepdims=True))
 
 
-def _errors_log10(
-    correction: Correction, network: Network, stations: Ints
-) -> tuple[Floats, Floats]:
-    """Return the table's frequencies, and (n, n_f) errors like held-out ones there.
+def _errors_log10(correction: Correction, network: Network) -> tuple[Floats, Floats]:
+    """Return the table's frequencies, and the stations' (n, n_f) held-out errors there.
 
-    Each station's column is predicted as if it stood at the nearest other station, so
-    that the errors hold the gridding's share without a refit. Errors are carried
-    across the gaps in a station's band.
+    Errors are carried across the gaps in a station's band.
     """
     sites, frequency_hz = network.sites, network.spectra.distinct_hz
     frequency_hz = frequency_hz[:: len(frequency_hz) // _MOST_FREQUENCIES + 1]
-    places_m = np.column_stack([sites.x_m, sites.y_m])
-    nearest = np.ravel(KDTree(places_m).query(places_m[stations], k=[2])[1])
-    moved = replace(
-        sites.take(stations), x_m=sites.x_m[nearest], y_m=sites.y_m[nearest]
-    )
-    observed = network.spectra.take(stations).at(frequency_hz)
-    errors = np.log10(observed / correction.method.spectrum(moved, frequency_hz))
+    assert not isinstance(correction.method, Uncorrected)
+    folds = deal(sites.x_m, sites.y_m, _FOLDS)
+    predicted = correction.method.held_out_spectrum(network, folds, frequency_hz)
+    errors = np.log10(network.spectra.at(frequency_hz) / predicted)
     ln_f = np.log(frequency_hz)
     for row in errors:
         known = np.isfinite(row)

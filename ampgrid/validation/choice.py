@@ -123,7 +123,6 @@ def choose(correction: Correction) -> Correction:
     assert isinstance(method, SpectralCorrection)
     assert network
     assert gridder
-    network = network.take(np.flatnonzero(network.values.known.any(axis=1)))
 
     def fit(name: str) -> Candidate | None:
         if name == correction.name:
