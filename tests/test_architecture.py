@@ -11,7 +11,7 @@ import ampgrid
 PACKAGE = Path(ampgrid.__file__).parent
 LEVELS = [
     {"errors", "arrays", "limits", "files", "jit", "threads", "settings"}
-    | {"outputs", "caches", "tables", "grid"},
+    | {"outputs", "caches", "lanes", "elementary", "tables", "grid"},
     {"velocity", "response", "gridding", "records", "ground_motion"},
     {"reference"},
     {"stations"},

@@ -1,6 +1,7 @@
 """The places at which amplification is predicted, and what is predicted there."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -42,7 +43,7 @@ class Sites:
         predictors = self.predictors.take(indices)
         return Sites(self.x_m[indices], self.y_m[indices], columns, index, predictors)
 
-    @property
+    @cached_property
     def f0_hz(self) -> Floats32:
         """The (n,) fundamental frequency; NaN on bare rock."""
         return fundamental_frequency(self.columns)[self.index]

@@ -5,14 +5,15 @@ beside it. The columns of a place are x and y in metres, p standardised numbers,
 variance of each of those numbers, and a code for each class.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from ampgrid.arrays import Floats, Floats32
+from ampgrid.elementary import exp2
 from ampgrid.gridding.covariance import (
-    RUN,
     Covariance,
     capped,
     decay,
@@ -20,12 +21,15 @@ from ampgrid.gridding.covariance import (
     separations,
 )
 from ampgrid.jit import kernel
+from ampgrid.lanes import WIDTH, at_most, empty_rows, load, outer, spread, sqrt, store
 
 # Codes are spread this far, so that the square of any difference passes any weight.
 _CODE_STEP = 64.0
 _NO_CAP = 1e6
 # Rows before the predictors: x and y in regional ranges, and the weighted variance.
 _FIRST = 3
+_POINTS_AT_ONCE = 128
+_LOG2_E = math.log2(math.e)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -99,18 +103,33 @@ class ProductKernel(Covariance):
         Every station counts at every place, so this is most of a map's work. Single
         precision halves it, at an error near 1e-5.
         """
-        runs = in_runs(self._scaled(places, points[0], np.float32))
-        total = np.zeros(runs.shape[1], np.float32)
+        runs = in_runs(self._expanded(places, points[0], 1.0))
+        sills = np.outer([self.regional_sill, self.likeness_sill], weights)
+        ours = np.vstack([self._expanded(points, points[0], 2.0), sills])
+        total = np.empty((1, runs.shape[1]), np.float32)
         _accumulate(
             runs,
-            self._scaled(points, points[0], np.float32),
-            self._caps.astype(np.float32),
-            (self.regional_sill * weights).astype(np.float32),
-            (self.likeness_sill * weights).astype(np.float32),
-            np.empty((2, RUN), np.float32),
+            np.ascontiguousarray(ours.T, np.float32),
+            _LOG2_E * np.array(self.class_weights, np.float32),
+            empty_rows(_POINTS_AT_ONCE, 2),
             total,
         )
-        return total[: len(places)].astype(np.float64)
+        return total[0, : len(places)].astype(np.float64)
+
+    def _expanded(self, places: Floats, origin: Floats, factor: float) -> Floats32:
+        """Return `_scaled` for powers of 2, with each square of a difference expanded.
+
+        The third row then holds all of the exponent of P that is a place's own. What is
+        left is the product of two places' numbers, one of them times a `factor` of 2.
+        The numbers come in pairs, the last perhaps with zeros.
+        """
+        scaled = self._scaled(places, origin, np.float32)
+        end = _FIRST + len(self.number_weights)
+        numbers = scaled[_FIRST:end] * math.sqrt(_LOG2_E)
+        own = -_LOG2_E * scaled[2] - sum(numbers**2)
+        zeros = scaled[-1:][: len(numbers) % 2]
+        rows = [_LOG2_E * scaled[:2], own, factor * numbers, zeros, scaled[end:-1]]
+        return np.vstack(rows)
 
     @property
     def _caps(self) -> Floats:
@@ -131,10 +150,10 @@ class ProductKernel(Covariance):
 
 @kernel(fastmath=True, inline="always")
 def _unlikeness(
-    places: Floats, start: int, count: int, point: Floats, caps: Floats, q: Floats
+    places: Floats, count: int, point: Floats, caps: Floats, q: Floats
 ) -> None:
-    """Put in `q` the exponent of P between a point and some of the places."""
-    row, own = places[2, start : start + count], point[2]
+    """Put in `q` the exponent of P between a point and the first places."""
+    row, own = places[2, :count], point[2]
     for i in range(count):
         q[i] = row[i] + own
     numbers = 0
@@ -148,12 +167,12 @@ def _unlikeness(
         d = a + 3 if a + 3 < end else zeros
         own_a, own_b, own_c, own_d = point[a], point[b], point[c], point[d]
         for i in range(count):
-            at = np.uint64(start + i)
+            at = np.uint64(i)
             da, db = places[a, at] - own_a, places[b, at] - own_b
             dc, dd = places[c, at] - own_c, places[d, at] - own_d
             q[i] += da * da + db * db + dc * dc + dd * dd
     for predictor in range(numbers, caps.size):
-        row = places[_FIRST + predictor, start : start + count]
+        row = places[_FIRST + predictor, :count]
         own, cap = point[_FIRST + predictor], caps[predictor]
         for i in range(count):
             q[i] += min((row[i] - own) * (row[i] - own), cap)
@@ -173,7 +192,7 @@ def _add(
     for point in range(len(out)):
         row, count = out[point], point if lower else out.shape[1]
         separations(places[0], places[1], points[:, point], count, t)
-        _unlikeness(places, 0, count, points[:, point], caps, q)
+        _unlikeness(places, count, points[:, point], caps, q)
         for i in range(count):
             row[i] += (regional * decay(t[i]) + likeness) * decay(capped(q[i]))
 
@@ -188,7 +207,7 @@ def _moments(
     for point in range(len(pull)):
         row = pull[point]
         separations(points[0], points[1], points[:, point], point, t)
-        _unlikeness(points, 0, point, points[:, point], caps, q)
+        _unlikeness(points, point, points[:, point], caps, q)
         near = farther = anywhere = 0.0
         for i in range(point):
             alike = 2 * row[i] * decay(capped(q[i]))
@@ -212,24 +231,38 @@ def _moments(
     return sums, by_point
 
 
-@kernel(fastmath=True, _nrt=False)
+@outer
 def _accumulate(
-    places: Floats32,
-    points: Floats32,
-    caps: Floats32,
-    regional: Floats32,
-    likeness: Floats32,
-    room: Floats32,
-    total: Floats32,
+    places: Floats32, points: Floats32, caps: Floats32, room: Floats32, total: Floats32
 ) -> None:
-    """Add each point's term to `total`; the two sills come times its weight."""
-    t, q = room[0], room[1]
-    for start in range(0, total.size, RUN):
-        x, y = places[0, start : start + RUN], places[1, start : start + RUN]
-        run_total = total[start : start + RUN]
-        for point in range(regional.size):
-            separations(x, y, points[:, point], RUN, t)
-            _unlikeness(places, start, RUN, points[:, point], caps, q)
-            near, anywhere = regional[point], likeness[point]
-            for i in range(RUN):
-                run_total[i] += (near * decay(t[i]) + anywhere) * decay(capped(q[i]))
+    """Sum the points' terms at each place, with exponents in powers of 2.
+
+    `places` has a row for each term of `_expanded` and `points` a column, followed by
+    the two sills times the point's weight. `caps` is for the classes, which come last.
+    """
+    classes = len(places) - caps.size
+    for start in range(0, total.shape[1], WIDTH):
+        x, y, summed = load(places, 0, start), load(places, 1, start), spread(0.0)
+        for first in range(0, len(points), len(room)):
+            some = points[first : first + len(room)]
+            # As one loop, this would be a chain too long for the processor to overlap.
+            for j in range(len(some)):
+                dx, dy = x - some[j, 0], y - some[j, 1]
+                store(room, j, 0, sqrt(dx * dx + dy * dy))
+                store(room, j, WIDTH, load(places, 2, start) + some[j, 2])
+            for row in range(_FIRST, classes, 2):
+                one, other = load(places, row, start), load(places, row + 1, start)
+                at = np.uint64(row)
+                for j in range(len(some)):
+                    power = load(room, j, WIDTH) + one * some[j, at]
+                    store(room, j, WIDTH, power + other * some[j, at + np.uint64(1)])
+            for row in range(classes, len(places)):
+                code, cap = load(places, row, start), caps[row - classes]
+                for j in range(len(some)):
+                    apart = code - some[j, np.uint64(row)]
+                    power = load(room, j, WIDTH) - at_most(apart * apart, cap)
+                    store(room, j, WIDTH, power)
+            for j in range(len(some)):
+                near = exp2(0.0 - load(room, j, 0)) * some[j, -2] + some[j, -1]
+                summed = summed + near * exp2(load(room, j, WIDTH))
+        store(total, 0, start, summed)

@@ -19,9 +19,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ampgrid.arrays import Bools, Floats, Floats32, Ints
-from ampgrid.response.columns import Strained
-from ampgrid.response.elementary import exp2, polar, wrap
-from ampgrid.response.lanes import (
+from ampgrid.elementary import exp2, polar, wrap
+from ampgrid.lanes import (
     WIDTH,
     Lanes,
     at_least,
@@ -34,8 +33,9 @@ from ampgrid.response.lanes import (
     store,
     total,
 )
+from ampgrid.response.columns import Strained
+from ampgrid.response.peak_factor import peak_factor
 from ampgrid.response.propagation import q0_over_q, slowness
-from ampgrid.response.random_vibration import peak_factor
 from ampgrid.response.soil import GRAVITY_M_S2, LINEAR, LOG_STRAINS, Sublayers
 
 STRAIN_LIMIT = 0.004

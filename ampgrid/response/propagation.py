@@ -22,8 +22,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ampgrid.arrays import Floats32
-from ampgrid.response.elementary import exp2, exp2_near_zero, polar, wrap
-from ampgrid.response.lanes import (
+from ampgrid.elementary import exp2, exp2_near_zero, polar, wrap
+from ampgrid.lanes import (
     WIDTH,
     Lanes,
     at_least,

@@ -19,8 +19,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ampgrid.arrays import Floats, Floats32, Ints
-from ampgrid.response.elementary import exp2, main_lobe
-from ampgrid.response.lanes import (
+from ampgrid.elementary import exp2, main_lobe
+from ampgrid.lanes import (
     WIDTH,
     Lanes,
     empty_rows,

@@ -17,8 +17,10 @@ from typing import Self, TypeAlias
 
 import numpy as np
 
-from ampgrid.arrays import Floats, Floats32
-from ampgrid.jit import kernel
+from ampgrid.arrays import Floats, Floats32, Ints
+from ampgrid.jit import callee
+from ampgrid.lanes import outer
+from ampgrid.response.peak_factor import peak_factor
 from ampgrid.response.smoothing import Smoothing
 
 Measure: TypeAlias = float | str
@@ -40,16 +42,14 @@ _PATH_Q_AT_1_HZ = 180.0
 _PATH_Q_EXPONENT = 0.45
 _PATH_DURATION_S_PER_KM = 0.05
 
-# Levels, in multiples of the root-mean-square motion, at which the distribution of the
-# peak is summed. It is so smooth that this step is good to one part in a thousand.
-_LEVEL_STEP = 0.25
-_RAYLEIGH_TAIL = np.exp(-0.5 * (_LEVEL_STEP * np.arange(1, 29)) ** 2)
-_FEWEST_ZERO_CROSSINGS = 1.33
-
-# The duration grows by (a + b u) / B. B is the statistical bandwidth of the response,
-# and u the unevenness of the site's spectrum within the measure's band. Both factors
-# are fitted to time series of Mw 5 to 8 on 60 synthetic and real columns.
-_RINGING, _RINGING_IF_UNEVEN = 2.4, 3.9
+# The duration grows by (a + b u) / B + c s. B is the statistical bandwidth of the
+# response. Within the measure's band, u is the unevenness of the site's spectrum and s
+# its root-mean-square steepness, d ln A / df: close overtones are late echoes, which
+# a wide band would hide. The factors are fitted to time series of Mw 5 to 8 on 60
+# synthetic and real columns.
+_RINGING, _RINGING_IF_UNEVEN, _ECHOES = 2.0, 1.5, 0.25
+# Slopes are measured across this much at least, so that finer steps find the same.
+_SLOPE_SPAN_HZ = 0.054
 
 
 @dataclass(frozen=True)
@@ -187,15 +187,25 @@ class PeakMeter:
 
     @cached_property
     def _sums(self) -> tuple[Floats32, Floats]:
-        """The kernel's (n_measures, 4, n_f) weights, and each measure's total power.
+        """The kernel's (n_measures, 5, n_f) weights, and each measure's total power.
 
         The power is divided out, so that float32 holds any motion.
         """
         power = self.weights[:, 0].sum(axis=1)
         weights = self.weights / power[:, None, None]
         squares = weights[:, :1] ** 2 / np.gradient(self.frequency_hz)
-        weights = np.concatenate([weights, squares], axis=1)
+        hz, below = self.frequency_hz, self._below
+        span_hz = (hz - hz[below]).clip(_SLOPE_SPAN_HZ / 2)
+        slopes = (weights[:, :1] + weights[:, :1, below]) / (2 * span_hz**2)
+        weights = np.concatenate([weights, squares, slopes], axis=1)
         return np.where(weights > _TINY, weights, 0).astype(np.float32), power
+
+    @cached_property
+    def _below(self) -> Ints:
+        """For each frequency, the index of that from which its slope is measured."""
+        hz, index = self.frequency_hz, np.arange(len(self.frequency_hz))
+        nearest = np.interp(hz - _SLOPE_SPAN_HZ, hz, index).round().astype(np.int64)
+        return np.asarray(np.minimum(nearest, index - 1).clip(0))
 
     def ratios(self, amplification: Floats | Floats32) -> Floats:
         """Return `peaks` over those of the input motion itself."""
@@ -208,7 +218,9 @@ class PeakMeter:
         if spectra.shape[1:] != self.frequency_hz.shape:
             raise ValueError("each spectrum needs one value for each frequency")
         peaks = np.empty((len(spectra), len(self.weights)))
-        _fill_peaks(spectra, *self._sums, self.duration_s, self.ringing, peaks)
+        steps = np.empty(spectra.shape[1], np.float32)
+        motion = self.duration_s, self.ringing
+        _fill_peaks(spectra, self._below, *self._sums, *motion, steps, peaks)
         return peaks
 
 
@@ -226,34 +238,12 @@ def _filter(measure: Measure, frequency_hz: Floats) -> Floats:
     )
 
 
-@kernel
-def peak_factor(zero_crossings: float, bandwidth: float) -> float:
-    """Return the expected peak over the root-mean-square motion.
-
-    This is the integral over x of 1 - F(x), with Vanmarcke's (1975) distribution
-
-        F(x) = (1 - r) exp(-N r (1 - exp(-sqrt(pi / 2) d^1.2 x)) / (1 - r)),
-
-    where r = exp(-x^2 / 2), N counts the zero crossings and d is the bandwidth.
-    """
-    crossings = max(zero_crossings, _FEWEST_ZERO_CROSSINGS)
-    decay = math.exp(-math.sqrt(math.pi / 2) * bandwidth**1.2 * _LEVEL_STEP)
-    clumped = 1.0
-    total = 0.5
-    for tail in _RAYLEIGH_TAIL:
-        clumped *= decay
-        total += 1 - (1 - tail) * math.exp(
-            -crossings * tail * (1 - clumped) / (1 - tail)
-        )
-    return _LEVEL_STEP * total
-
-
-@kernel(fastmath=True)
+@callee(fastmath=True, _nrt=False)
 def _moments(
-    spectrum: Floats32, weights: Floats32
-) -> tuple[float, float, float, float, float]:
-    """Return the mean amplification, three spectral moments, and power squared."""
-    mean = m0 = m1 = m2 = squares = np.float32(0)
+    spectrum: Floats32, steps: Floats32, weights: Floats32
+) -> tuple[float, float, float, float, float, float]:
+    """Return the mean amplification, three moments, and squared power and slope."""
+    mean = m0 = m1 = m2 = squares = slope = np.float32(0)
     for j in range(spectrum.size):
         power = spectrum[j] * spectrum[j]
         mean += weights[0, j] * spectrum[j]
@@ -261,28 +251,37 @@ def _moments(
         m1 += weights[1, j] * power
         m2 += weights[2, j] * power
         squares += weights[3, j] * power * power
+        slope += weights[4, j] * steps[j]
     wide = np.float64
-    return wide(mean), wide(m0), wide(m1), wide(m2), wide(squares)
+    return wide(mean), wide(m0), wide(m1), wide(m2), wide(squares), wide(slope)
 
 
-@kernel
+@outer
 def _fill_peaks(
     spectra: Floats32,
+    below: Ints,
     weights: Floats32,
     power: Floats,
     motion_s: float,
     ringing: bool,
+    steps: Floats32,
     peaks: Floats,
 ) -> None:
     for row in range(len(spectra)):
+        spectrum = spectra[row]
+        for j in range(spectrum.size):
+            steps[j] = (spectrum[j] - spectrum[np.uint64(below[j])]) ** 2
         for measure in range(len(weights)):
-            mean, m0, m1, m2, squares = _moments(spectra[row], weights[measure])
+            mean, m0, m1, m2, squares, slope = _moments(
+                spectrum, steps, weights[measure]
+            )
             bandwidth = math.sqrt(max(1 - m1 * m1 / (m0 * m2), 0.0))
             duration_s = motion_s
             if ringing:
                 unevenness = 1 - mean * mean / m0
                 factor = _RINGING + _RINGING_IF_UNEVEN * unevenness
                 duration_s += factor * squares / (m0 * m0)
+                duration_s += _ECHOES * math.sqrt(slope / m0)
                 # The same fit does best without Vanmarcke's empirical power of 1.2.
                 bandwidth **= 1 / 1.2
             crossings = duration_s * math.sqrt(m2 / m0) / math.pi

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from ampgrid.arrays import Floats32
+from ampgrid.lanes import WIDTH, inlined, load, outer, store
 from ampgrid.response.columns import Layered, checked_stack
-from ampgrid.response.lanes import WIDTH, inlined, load, outer, store
 from ampgrid.response.propagation import (
     IMPEDANCE,
     TIME_S,

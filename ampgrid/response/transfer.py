@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from ampgrid.arrays import Floats, Floats32, Ints
 from ampgrid.errors import InputError
+from ampgrid.lanes import WIDTH, load, outer, store
 from ampgrid.response.columns import Layered, checked_stack
-from ampgrid.response.lanes import WIDTH, load, outer, store
 from ampgrid.response.propagation import (
     Room,
     Stack,

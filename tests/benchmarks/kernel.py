@@ -8,9 +8,10 @@ import time
 import numpy as np
 import peer
 
+from ampgrid import lanes
 from ampgrid.jit import kernel
-from ampgrid.response import Smoothing, amplification, fundamental_frequency, lanes
-from ampgrid.response.lanes import load, store
+from ampgrid.lanes import load, store
+from ampgrid.response import Smoothing, amplification, fundamental_frequency
 from ampgrid.velocity import Columns
 
 LAYERS = 30

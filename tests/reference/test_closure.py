@@ -3,11 +3,11 @@
 The ground is synthetic: 1.3 times a basin's transfer function, by pystrata. Records and
 right answers come from that and from pyrvt, so the projects turn off the ringing, which
 pyrvt lacks. One path takes its records from time series, and keeps the ringing.
-It measures the error of random vibration theory too, and is allowed 7% for that.
+It measures the error of random vibration theory too.
 """
 
 from dataclasses import dataclass, field
-from functools import cache, partial
+from functools import cache
 from typing import get_args
 
 import h5py
@@ -98,7 +98,8 @@ def true_ratios(vs30_m_s, periods_s=tuple(PERIODS_S), kappa_s=0.04):
 
 @cache
 def time_series_ratios(vs30_m_s, periods_s=tuple(PERIODS_S), kappa_s=0.04):
-    series = TimeSeries(6, 40, kappa_s, count=120, ring_s=10)
+    # Fewer series would leave several percent of chance in the right answer.
+    series = TimeSeries(6, 40, kappa_s, count=500, ring_s=10)
     hz = series.frequency_hz
     on_rock = series.peaks(transfer(rock(vs30_m_s), hz), periods_s)
     return [series.peaks(each, periods_s) for each in ground(hz)] / on_rock
@@ -254,7 +255,6 @@ class Route:
     kappa_s: float = 0.04
     pgv_model: str = "si-midorikawa"
     ratios: object = field(default=true_ratios)
-    within: float = CLOSE
 
 
 ON_760 = "reference_vs30_m_s = 760"
@@ -270,7 +270,6 @@ ROUTES = {
         lambda _: response_over_760(time_series_ratios),
         RESPONSE + ON_760,
         ratios=time_series_ratios,
-        within=0.07,
     ),
     "git": Route(lambda _: by_inversion(), ON_760),
     "git with a profile, and wsr": Route(
@@ -379,8 +378,8 @@ def true_maps(name):
     return truth(name, 600) * to_760
 
 
-def assert_closes(found, expected, within=CLOSE):
-    np.testing.assert_allclose(found, expected, rtol=within)
+def assert_closes(found, expected):
+    np.testing.assert_allclose(found, expected, rtol=CLOSE)
 
 
 def planned(file, names):
@@ -397,7 +396,7 @@ def planned(file, names):
 @pytest.mark.parametrize("name", ROUTES)
 def test_every_method_closes(name, correction, gridding, home):
     file = project(home, name, correction, gridding)
-    assert_closes(planned(file, NAMES), true_maps(name), ROUTES[name].within)
+    assert_closes(planned(file, NAMES), true_maps(name))
 
 
 @pytest.mark.parametrize(
@@ -417,14 +416,13 @@ def test_predictors_and_hv_close(name, correction, home):
     file = project(home, name, correction, tables=tables)
     units = "[predictors]\nunit = { path = 'units.tif', categorical = true }\n"
     file.write_text(file.read_text() + units)
-    assert_closes(planned(file, NAMES), true_maps(name), ROUTES[name].within)
+    assert_closes(planned(file, NAMES), true_maps(name))
 
 
 @pytest.mark.parametrize("name", ROUTES)
 def test_maps_scenarios_and_exports_close(name, home, tmp_path):
-    check = partial(assert_closes, within=ROUTES[name].within)
     maps = ampgrid.build(project(home, name), tmp_path / "maps")
-    check(read(maps.folder, *NAMES), true_maps(name))
+    assert_closes(read(maps.folder, *NAMES), true_maps(name))
 
     shaking = ampgrid.scenario(
         maps.folder,
@@ -438,15 +436,15 @@ def test_maps_scenarios_and_exports_close(name, home, tmp_path):
         [on_rock(m, x_km, model) for m in MEASURES]
     )
     files = [f"{each}_gal" for each in NAMES[:-1]] + ["pgv_cm_s"]
-    check(read(shaking.folder, *files), records)
+    assert_closes(read(shaking.folder, *files), records)
     intensity = read(shaking.folder, "jma_intensity")[:, 0]
-    check(10 ** ((intensity - 2.68) / 1.72), records[:, -1])
+    assert_closes(10 ** ((intensity - 2.68) / 1.72), records[:, -1])
 
     ampgrid.export_openquake(maps.folder, tmp_path / "oq", sites=SITES)
     factors = pd.read_csv(tmp_path / "oq/amplification.csv", comment="#")
     model = pd.read_csv(tmp_path / "oq/site_model.csv").merge(factors, on="ampcode")
     assert set(model["vs30"]) == {760}
-    check(model[ENGINE_NAMES], true_maps(name))
+    assert_closes(model[ENGINE_NAMES], true_maps(name))
 
     ampgrid.export_shakemap(maps.folder, tmp_path / "shakemap.hdf")
     with h5py.File(tmp_path / "shakemap.hdf") as file:
@@ -454,7 +452,7 @@ def test_maps_scenarios_and_exports_close(name, home, tmp_path):
         at = grids[0].attrs
         row = np.round((at["ymax"] - LAT) / at["dy"]).astype(int)
         col = np.round((LON - at["xmin"]) / at["dx"]).astype(int)
-        check(np.exp([each[:][row, col] for each in grids]).T, true_maps(name))
+        assert_closes(np.exp([each[:][row, col] for each in grids]).T, true_maps(name))
 
 
 SPECTRAL_ROUTES = [
@@ -586,7 +584,7 @@ def test_records_that_are_kannos_median_give_it_back(home):
 def test_the_sigma_of_a_peak_is_its_scatter(
     correction, gridding, correlated, home, tmp_path
 ):
-    rng, count = np.random.default_rng(0), 150
+    rng, count = np.random.default_rng(0), 600
     hz = np.unique(np.r_[np.geomspace(0.12, 20, 90).round(2), 0.5, 2, 10])
     errors = rng.normal(0, 0.4, (count, 1 if correlated else len(hz))) + 0 * hz
     at = np.arange(count) % len(PLACES)
@@ -610,10 +608,7 @@ def test_the_sigma_of_a_peak_is_its_scatter(
     # A new site differs from the map by the map's own error too.
     missed = np.log(read(maps.folder, *NAMES) / true_ratios(760))
     expected = np.sqrt(scatter**2 + np.mean(missed**2, axis=0))
-    # The spectral correction fits a variance to each period alone, which 150 stations
-    # fix to 6%. Twice that is allowed.
-    by_period = correction == "spectral" and not correlated
-    assert_closes(np.median(sigma, axis=0), expected, 0.12 if by_period else CLOSE)
+    assert_closes(np.median(sigma, axis=0), expected)
     export = ampgrid.export_openquake(
         maps.folder, tmp_path / "oq", sites=SITES, sigma=True
     )

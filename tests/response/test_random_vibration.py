@@ -7,7 +7,8 @@ from pyrvt.motions import RvtMotion, SourceTheoryMotion
 
 from ampgrid.reference.rock import generic_rock
 from ampgrid.response import Smoothing, amplification
-from ampgrid.response.random_vibration import PeakMeter, PointSource, peak_factor
+from ampgrid.response.peak_factor import peak_factor
+from ampgrid.response.random_vibration import PeakMeter, PointSource
 
 PERIODS_S = [0.05, 0.1, 0.2, 0.5, 1, 2, 5]
 DENSE_HZ = np.union1d(np.geomspace(0.05, 200, 2000), np.arange(1, 60, 0.01))

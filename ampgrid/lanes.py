@@ -25,8 +25,10 @@ from ampgrid.jit import Function, callee, kernel
 
 # Numba renews a cached kernel when its own file changes, but not when a callee's does.
 # With the callees' digest in its name, no upgrade leaves an old kernel in use.
-_CALLEES = ("elementary", "lanes", "propagation", "quadrature")
-_SOURCES = sorted(p for p in Path(__file__).parent.glob("*.py") if p.stem in _CALLEES)
+_CALLEES = ("elementary", "lanes", "peak_factor", "propagation", "quadrature")
+_HOME = Path(__file__).parent
+_NEARBY = [*_HOME.glob("*.py"), *_HOME.glob("response/*.py")]
+_SOURCES = sorted(path for path in _NEARBY if path.stem in _CALLEES)
 _DIGEST = hashlib.sha256(b"".join(p.read_bytes() for p in _SOURCES)).hexdigest()[:12]
 
 

@@ -1,6 +1,6 @@
 """Elementary functions of lanes, as short minimax approximations."""
 
-from ampgrid.response.lanes import Lanes, at_least, inlined, ldexp, nearest
+from ampgrid.lanes import Lanes, at_least, inlined, ldexp, nearest
 
 
 @inlined
