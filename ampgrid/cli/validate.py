@@ -44,6 +44,12 @@ def validate(
         int | None,
         typer.Option(help="Groups held out in turn. Else 10, or 5 above 500 stations."),
     ] = None,
+    refit: Annotated[
+        bool,
+        typer.Option(
+            "--refit", help="Refit the covariance in each fold, however many points."
+        ),
+    ] = False,
     station_list: Annotated[
         Path | None,
         typer.Option(help="Gives lon and lat by station code, as NIED's list does."),
@@ -71,6 +77,7 @@ def validate(
             slope=slope,
             periods_s=None if periods is None else numbers(periods, "--periods"),
             folds=folds,
+            refit=refit,
             station_list=station_list,
             columns=column_pairs(columns),
             scale=scale,

@@ -14,7 +14,8 @@ from ampgrid.gridding import (
     Predictors,
     two_step,
 )
-from ampgrid.gridding.kriging import KrigedField, KrigedFields, fits_at_once, krige
+from ampgrid.gridding.kriged_fields import KrigedFields, fits_at_once
+from ampgrid.gridding.kriging import KrigedField, krige
 from ampgrid.stations.spectra import StationSpectra
 from ampgrid.threads import in_order
 

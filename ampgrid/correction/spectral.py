@@ -24,7 +24,8 @@ from ampgrid.correction.network import Network
 from ampgrid.correction.ratio_correction import LEEWAY
 from ampgrid.correction.sites import Prediction, Sites
 from ampgrid.gridding import NO_PREDICTORS, Predictors
-from ampgrid.gridding.kriging import KrigedField, held_out
+from ampgrid.gridding.kriged_fields import held_out
+from ampgrid.gridding.kriging import KrigedField
 from ampgrid.response.oscillators import Averaging
 from ampgrid.stations.frequencies import interpolate
 

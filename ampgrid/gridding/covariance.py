@@ -13,7 +13,7 @@ from numba.extending import overload
 from numpy.typing import DTypeLike
 
 from ampgrid.arrays import Floats
-from ampgrid.jit import kernel
+from ampgrid.jit import callee, kernel
 
 RUN = 128
 """Places are padded to whole runs of this length, so that each goes through the same
@@ -21,6 +21,9 @@ vector instructions and gets the same bits wherever it stands in a batch."""
 
 # In ranges: beyond it, stations say nothing.
 _REACH = 16.0
+# Single precision errs by 1e-5 of the field's variance, which is nothing beside a
+# nugget of this share.
+_LEAST_NUGGET_SHARE = 0.01
 _ORIGIN = np.zeros(2)
 _FAST = {"fastmath": True}
 
@@ -61,6 +64,11 @@ class Covariance:
     def field_variance(self) -> float:
         """The variance of one place, without the nugget."""
         return self.sill
+
+    @property
+    def is_rough(self) -> bool:
+        """Whether the nugget is so large that single precision can solve with it."""
+        return self.nugget > _LEAST_NUGGET_SHARE * self.field_variance
 
     @property
     def reach_m(self) -> float:
@@ -178,7 +186,7 @@ def _decay(t: Any) -> Any:
     return single if t == float32 else double
 
 
-@kernel(fastmath=True, inline="always")
+@callee(fastmath=True, forceinline=True)
 def separations(x: Floats, y: Floats, point: Floats, count: int, t: Floats) -> None:
     """Put in `t` the first places' `capped` distances from a point.
 

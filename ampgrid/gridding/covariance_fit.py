@@ -79,6 +79,11 @@ class Observations:
         return self.numbers + self.classes > 0
 
     @cached_property
+    def terms(self) -> Floats:
+        """The (n, p + 1) design, and then the values."""
+        return np.column_stack([self.design, self.values])
+
+    @cached_property
     def doubt(self) -> Floats:
         """The (n,) summed variance of each station's standardised numbers."""
         variances = self.points_m[:, 2 + self.numbers : 2 + 2 * self.numbers]
@@ -196,7 +201,7 @@ class RestrictedLikelihood:
         data = self.observations
         covariance = as_covariance(parameters, data.numbers)
         noise = data.error_variance(covariance)
-        terms = np.column_stack([data.design, data.values])
+        terms = data.terms
         solved = np.empty_like(terms)
         deviance, inverses = 0.0, []
         for group, points in self._groups:

@@ -6,7 +6,6 @@ of stations, and no stations-by-places matrix is formed. Predictors are covariat
 also enter the covariance, through the product kernel.
 """
 
-from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -15,7 +14,7 @@ from scipy.linalg import cho_solve
 
 from ampgrid.arrays import Bools, Floats, Ints
 from ampgrid.errors import InputError
-from ampgrid.gridding.cholesky import factorise, invert, invert_factor
+from ampgrid.gridding.cholesky import factorise, invert_factor
 from ampgrid.gridding.covariance import Covariance
 from ampgrid.gridding.covariance_fit import (
     PRIOR_STATIONS,
@@ -23,7 +22,7 @@ from ampgrid.gridding.covariance_fit import (
     fit_covariance,
 )
 from ampgrid.gridding.far_field import FarField
-from ampgrid.gridding.field import Field
+from ampgrid.gridding.kriging_folds import Inverse
 from ampgrid.gridding.kriging_trend import (
     LEAST_SPREAD,
     Covariates,
@@ -31,14 +30,12 @@ from ampgrid.gridding.kriging_trend import (
 )
 from ampgrid.gridding.kriging_variance import Neighbourhoods
 from ampgrid.gridding.predictors import NO_PREDICTORS, Predictors, Scaling
-from ampgrid.threads import in_order
 
 # The one dense solve holds 8 n² bytes: 1.8 GB here.
 MAX_KRIGED_STATIONS = 15_000
 
 _PLACES_AT_ONCE = 1 << 16
 _FEWEST_FOR_FAR_FIELD = 300
-_BYTES_AT_ONCE = 500_000_000
 
 
 @dataclass(frozen=True)
@@ -83,7 +80,9 @@ class KrigedField:
         predictors: Predictors = NO_PREDICTORS,
     ) -> Floats:
         """Return the (m,) best estimate at places with (m, p) covariates."""
-        places, given = _locate(x_m, y_m, covariates, predictors, self.scaling)
+        return self._mean(*_locate(x_m, y_m, covariates, predictors, self.scaling))
+
+    def _mean(self, places: Floats, given: Floats) -> Floats:
         held = self.covariates.hold(given)
         trend = (held - self.covariates.centre) * self.slopes
         trend += (given - held) * self._slopes_beyond()
@@ -108,9 +107,11 @@ class KrigedField:
         and the whole of any trend that `mean` declines to follow beyond the stations'
         range.
         """
-        places, given = _locate(x_m, y_m, covariates, predictors, self.scaling)
-        result = np.empty(len(x_m))
-        for start in range(0, len(x_m), _PLACES_AT_ONCE):
+        return self._variance(*_locate(x_m, y_m, covariates, predictors, self.scaling))
+
+    def _variance(self, places: Floats, given: Floats) -> Floats:
+        result = np.empty(len(places))
+        for start in range(0, len(places), _PLACES_AT_ONCE):
             rows = slice(start, start + _PLACES_AT_ONCE)
             explained, seen = self.neighbourhoods.explain(places[rows])
             unseen = self.covariates.design(given[rows]) - seen
@@ -134,8 +135,8 @@ class KrigedField:
         predictors: Predictors = NO_PREDICTORS,
     ) -> tuple[Floats, Floats]:
         """Return the (m,) mean and standard deviation at places."""
-        sigma = np.sqrt(self.variance(x_m, y_m, covariates, predictors))
-        return self.mean(x_m, y_m, covariates, predictors), sigma
+        located = _locate(x_m, y_m, covariates, predictors, self.scaling)
+        return self._mean(*located), np.sqrt(self._variance(*located))
 
     def left_out(self) -> tuple[Floats, Floats]:
         """Return the error and variance of each of `rows`, predicted from the rest.
@@ -143,8 +144,10 @@ class KrigedField:
         The covariance is not refitted, so this can feed a further fit but is no
         validation. It needs two stations or more.
         """
-        whiten = invert_factor(factorise(self._matrix()))
-        solved = whiten.T @ (whiten @ self.stations.design)
+        data, covariance = self.stations, self.covariance
+        matrix = covariance.matrix(data.points_m, data.error_variance(covariance))
+        whiten = invert_factor(factorise(matrix))
+        solved = whiten.T @ (whiten @ data.design)
         precision = np.einsum("ij,ij->j", whiten, whiten)
         precision -= np.sum((solved @ self.coefficient_covariance) * solved, axis=1)
         return self.weights / precision, self.inflation / precision
@@ -154,26 +157,15 @@ class KrigedField:
 
         `folds` has a number for every station that was offered to `krige`. The error is
         NaN where there is no value or no other fold. The trend is refitted and the
-        covariance is not, as in `left_out`: one inverse then serves every fold
-        (Dubrule 1983).
+        covariance is not.
         """
-        data, errors = self.stations, np.full(len(folds), np.nan)
+        errors = np.full(len(folds), np.nan)
         if len(numbers := np.unique(folds[self.rows])) < 2:
             return errors
-        inverse, _ = invert(self._matrix())
-        terms = np.column_stack([data.design, data.values])
-        solved = inverse @ terms
+        inverse = Inverse.of(self.stations, self.covariance)
         for number in numbers:
             test = np.flatnonzero(folds[self.rows] == number)
-            misses = np.linalg.solve(inverse[np.ix_(test, test)], solved[test])
-            products = terms.T @ solved - solved[test].T @ misses
-            slopes, _ = averaged_coefficients(
-                products[:-1, :-1],
-                products[:-1, -1],
-                data.precision(self.covariance),
-                doubtful=np.isnan(data.prior_precision),
-            )
-            errors[self.rows[test]] = misses[:, -1] - misses[:, :-1] @ slopes
+            errors[self.rows[test]] = inverse.without(test)[0]
         return errors
 
     def error_variance(self, sigma: Floats, n_records: Floats) -> Floats:
@@ -198,63 +190,10 @@ class KrigedField:
             "slopes": self.slopes.tolist(),
         }
 
-    def _matrix(self) -> Floats:
-        data = self.stations
-        return self.covariance.matrix(
-            data.points_m, data.error_variance(self.covariance)
-        )
-
     def _slopes_beyond(self) -> Floats:
         """Beyond the stations, follow a slope only as far as it was also expected."""
         expected = self.covariates.expected_slopes
         return np.clip(self.slopes, np.minimum(expected, 0), np.maximum(expected, 0))
-
-
-@dataclass(frozen=True)
-class KrigedFields(Field):
-    """Surfaces that were kriged one by one, with no covariates but their predictors."""
-
-    fields: tuple[KrigedField, ...]
-
-    def predict(
-        self, x_m: Floats, y_m: Floats, predictors: Predictors = NO_PREDICTORS
-    ) -> Floats:
-        """Return the (m, k) best estimates."""
-        return self._each(KrigedField.mean, x_m, y_m, predictors)
-
-    def variance(
-        self, x_m: Floats, y_m: Floats, predictors: Predictors = NO_PREDICTORS
-    ) -> Floats:
-        """Return the (m, k) variance of the true values about `predict`."""
-        return self._each(KrigedField.variance, x_m, y_m, predictors)
-
-    def left_out(self) -> list[tuple[Ints, Floats, Floats]] | None:
-        """Return each surface's `rows` and `left_out`; None for a lone station."""
-        if min(len(field.rows) for field in self.fields) < 2:
-            return None
-        return [(field.rows, *field.left_out()) for field in self.fields]
-
-    def held_out(self, folds: Ints) -> Floats:
-        """Return the (n, k) errors of the points of each fold, from the other folds."""
-        return held_out(self.fields, folds)
-
-    def describe(self, surface: int) -> dict[str, Any]:
-        """Return one surface's fitted parameters."""
-        return {"kriging": self.fields[surface].describe()}
-
-    def _each(
-        self,
-        ask: Callable[..., Floats],
-        x_m: Floats,
-        y_m: Floats,
-        predictors: Predictors,
-    ) -> Floats:
-        return np.column_stack(
-            [
-                ask(field, x_m, y_m, None, predictors.select(surface))
-                for surface, field in enumerate(self.fields)
-            ]
-        )
 
 
 def krige(
@@ -293,6 +232,23 @@ def krige(
     covariance
         If given, it and the choice of covariates are taken as known.
     """
+    observed = observe(
+        x_m, y_m, values, covariates, expected_slopes, predictors, sigma, n_records
+    )
+    return _solve(*observed, covariance)
+
+
+def observe(
+    x_m: Floats,
+    y_m: Floats,
+    values: Floats,
+    covariates: Floats | None,
+    expected_slopes: Floats | None,
+    predictors: Predictors,
+    sigma: Floats | None,
+    n_records: Floats | None,
+) -> tuple[Ints, Observations, Covariates, Scaling]:
+    """Return which stations `krige` uses, what it knows of them, and on what scales."""
     stated, inverse_records = _own_errors(sigma, n_records, len(values))
     # One fixed order makes the result the same for any order of the stations.
     order = np.lexsort((inverse_records, stated, values, y_m, x_m))
@@ -323,18 +279,7 @@ def krige(
         numbers=len(scaling.numbers),
         classes=len(scaling.classes),
     )
-    return _solve(order, observations, terms, scaling, covariance)
-
-
-def held_out(fields: Iterable[KrigedField], folds: Ints) -> Floats:
-    """Return `KrigedField.held_out` of k fields as (n, k), on threads."""
-    threads = fits_at_once(2 * len(folds))
-    return np.column_stack(list(in_order(lambda f: f.held_out(folds), fields, threads)))
-
-
-def fits_at_once(stations: int) -> int:
-    """Return how many threads may each krige that many stations, for memory's sake."""
-    return max(1, _BYTES_AT_ONCE // (8 * max(stations, 1) ** 2))
+    return order, observations, terms, scaling
 
 
 def _solve(
@@ -348,9 +293,7 @@ def _solve(
     covariance = known or fit_covariance(data)
     error_variance = data.error_variance(covariance)
     factor = factorise(covariance.matrix(data.points_m, error_variance)).T, False
-    solved = cho_solve(
-        factor, np.column_stack([data.design, data.values]), check_finite=False
-    )
+    solved = cho_solve(factor, data.terms, check_finite=False)
     products = data.design.T @ solved
     coefficients, spread = averaged_coefficients(
         products[:, :-1],

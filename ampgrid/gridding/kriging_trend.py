@@ -47,8 +47,10 @@ class Covariates:
 
     def design(self, covariates: Floats) -> Floats:
         """Return the (m, 1 + p) terms of the trend: a constant, then each covariate."""
-        standard = (covariates - self.centre) / self.scale
-        return np.column_stack([np.ones(len(covariates)), standard])
+        # Each term is whole in memory: NumPy is slow along short rows.
+        terms = np.ones((1 + len(self.centre), len(covariates))).T
+        terms[:, 1:] = (covariates - self.centre) / self.scale
+        return terms
 
     def prior_precision(self) -> Floats:
         """Leave the constant free, and doubt an expected slope by its own size."""

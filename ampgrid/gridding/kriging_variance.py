@@ -12,21 +12,19 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ampgrid.arrays import Floats, Ints
 from ampgrid.gridding.cholesky import factorise, invert_factor
 from ampgrid.gridding.covariance import RUN, Covariance
-from ampgrid.jit import kernel
+from ampgrid.jit import callee, kernel
 
 _HEARD = 72
 _NEAREST = 16
 _MOST_AROUND_PATCH = 48
 _OVERLAP = 0.2  # of a patch's half-width, on each side
-_PLACES_AT_ONCE = 7 * RUN
+_PLACES_AT_ONCE = 15 * RUN
 _TERMS_AT_ONCE = 8
-# Single precision is twice as quick. It errs by 1e-5 of the field's variance, which is
-# nothing beside a nugget of this share.
-_LEAST_NUGGET_SHARE = 0.01
 
 
 @dataclass(frozen=True)
@@ -78,6 +76,10 @@ class Neighbourhoods:
         return np.ascontiguousarray(self.points_m.T[:2])
 
     @cached_property
+    def _tree(self) -> KDTree:
+        return KDTree(self._xy_m.T)
+
+    @cached_property
     def _patches(self) -> Floats:
         """The leaves of the quadtree, a row each: x, y and half the width."""
         low, high = self._xy_m.min(axis=1), self._xy_m.max(axis=1)
@@ -86,7 +88,9 @@ class Neighbourhoods:
         centres_m, leaves = np.array([(low + high) / 2]), []
         while len(centres_m):
             # Stations around it count too: a patch beside a cluster must be small.
-            around = _count_within(self._xy_m, centres_m, 2.5 * half_m * (1 + _OVERLAP))
+            around = self._tree.query_ball_point(
+                centres_m, 2.5 * half_m * (1 + _OVERLAP), np.inf, return_length=True
+            )
             split = (around > _MOST_AROUND_PATCH) & (
                 half_m > self.covariance.range_m / 200
             )
@@ -116,9 +120,7 @@ class Neighbourhoods:
         covariance, points_m = self.covariance, self.points_m[heard]
         matrix = covariance.matrix(points_m, self.error_variance[heard])
         whiten = invert_factor(factorise(matrix))
-        rough = len(heard) < len(self.points_m) and (
-            covariance.nugget > _LEAST_NUGGET_SHARE * covariance.field_variance
-        )
+        rough = len(heard) < len(self.points_m) and covariance.is_rough
         dtype: type[np.floating[Any]] = np.float32 if rough else np.float64
         solve: Floats = np.vstack(
             [whiten, (whiten @ self.design[heard]).T @ whiten]
@@ -131,19 +133,6 @@ class Neighbourhoods:
             ).T
             k = covariance.between(points_m, places_m, dtype=dtype)
             _gather(solve, k, inside[some], fade[some], sums)
-
-
-@kernel
-def _count_within(points: Floats, centres: Floats, reach: float) -> Ints:
-    """Count the (2, n) points in the square about each of (k, 2) centres."""
-    counts = np.zeros(len(centres), np.int64)
-    x, y = points[0], points[1]
-    for k in range(len(centres)):
-        count, centre_x, centre_y = 0, centres[k, 0], centres[k, 1]
-        for i in range(x.size):
-            count += max(abs(x[i] - centre_x), abs(y[i] - centre_y)) < reach
-        counts[k] = count
-    return counts
 
 
 @kernel
@@ -202,7 +191,7 @@ def _gather(solve: Floats, k: Floats, inside: Ints, fade: Floats, sums: Floats) 
             sums[1, places[i]] += weights[i] * squares[i]
 
 
-@kernel(fastmath=True, inline="always")
+@callee(fastmath=True, forceinline=True)
 def _multiply(row: Floats, length: int, k: Floats, start: int, out: Floats) -> None:
     """Put in `out` a row, zero from `length` on, times a run of k's columns."""
     for i in range(RUN):

@@ -139,9 +139,10 @@ class Scaling:
         values, variances = np.zeros((2, len(self.numbers), count))
         for row, (name, number) in enumerate(self.numbers.items()):
             values[row] = number.standardise(predictors.numbers[name].astype(float))
-            variances[row] = predictors.variances.get(name, 0.0) / number.spread**2
-        missing = ~np.isfinite(values)
-        values[missing], variances[missing] = 0.0, 1.0
+            if name in predictors.variances:
+                variances[row] = predictors.variances[name] / number.spread**2
+        if (missing := ~np.isfinite(values)).any():
+            values[missing], variances[missing] = 0.0, 1.0
         return values.T, variances.T
 
     def codes(self, predictors: Predictors, strangers: Ints) -> Floats:

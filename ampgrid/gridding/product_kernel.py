@@ -20,7 +20,7 @@ from ampgrid.gridding.covariance import (
     in_runs,
     separations,
 )
-from ampgrid.jit import kernel
+from ampgrid.jit import callee, kernel
 from ampgrid.lanes import WIDTH, at_most, empty_rows, load, outer, spread, sqrt, store
 
 # Codes are spread this far, so that the square of any difference passes any weight.
@@ -121,13 +121,13 @@ class ProductKernel(Covariance):
 
         The third row then holds all of the exponent of P that is a place's own. What is
         left is the product of two places' numbers, one of them times a `factor` of 2.
-        The numbers come in pairs, the last perhaps with zeros.
+        The numbers come in threes, made up with zeros.
         """
         scaled = self._scaled(places, origin, np.float32)
         end = _FIRST + len(self.number_weights)
         numbers = scaled[_FIRST:end] * math.sqrt(_LOG2_E)
         own = -_LOG2_E * scaled[2] - sum(numbers**2)
-        zeros = scaled[-1:][: len(numbers) % 2]
+        zeros = scaled[[-1] * (-len(numbers) % 3)]
         rows = [_LOG2_E * scaled[:2], own, factor * numbers, zeros, scaled[end:-1]]
         return np.vstack(rows)
 
@@ -148,7 +148,7 @@ class ProductKernel(Covariance):
         return rows
 
 
-@kernel(fastmath=True, inline="always")
+@callee(fastmath=True, forceinline=True)
 def _unlikeness(
     places: Floats, count: int, point: Floats, caps: Floats, q: Floats
 ) -> None:
@@ -248,14 +248,16 @@ def _accumulate(
             # As one loop, this would be a chain too long for the processor to overlap.
             for j in range(len(some)):
                 dx, dy = x - some[j, 0], y - some[j, 1]
-                store(room, j, 0, sqrt(dx * dx + dy * dy))
+                store(room, j, 0, 0.0 - sqrt(dx * dx + dy * dy))
                 store(room, j, WIDTH, load(places, 2, start) + some[j, 2])
-            for row in range(_FIRST, classes, 2):
-                one, other = load(places, row, start), load(places, row + 1, start)
-                at = np.uint64(row)
+            for j in range(len(some)):
+                store(room, j, 0, exp2(load(room, j, 0)) * some[j, -2] + some[j, -1])
+            for row in range(_FIRST, classes, 3):
+                a, b = load(places, row, start), load(places, row + 1, start)
+                c, theirs = load(places, row + 2, start), some[:, row:]
                 for j in range(len(some)):
-                    power = load(room, j, WIDTH) + one * some[j, at]
-                    store(room, j, WIDTH, power + other * some[j, at + np.uint64(1)])
+                    power = load(room, j, WIDTH) + a * theirs[j, 0] + b * theirs[j, 1]
+                    store(room, j, WIDTH, power + c * theirs[j, 2])
             for row in range(classes, len(places)):
                 code, cap = load(places, row, start), caps[row - classes]
                 for j in range(len(some)):
@@ -263,6 +265,5 @@ def _accumulate(
                     power = load(room, j, WIDTH) - at_most(apart * apart, cap)
                     store(room, j, WIDTH, power)
             for j in range(len(some)):
-                near = exp2(0.0 - load(room, j, 0)) * some[j, -2] + some[j, -1]
-                summed = summed + near * exp2(load(room, j, WIDTH))
+                summed = summed + load(room, j, 0) * exp2(load(room, j, WIDTH))
         store(total, 0, start, summed)

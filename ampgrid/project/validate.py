@@ -32,9 +32,10 @@ from ampgrid.stations.tables import (
     read_station_spectra,
 )
 from ampgrid.threads import serial_blas
+from ampgrid.validation.closed_form import has_closed_form, kriging_errors
 from ampgrid.validation.folds import Split, leave_out, spatial_blocks
 from ampgrid.validation.methods import ModelMethods, PointMethods
-from ampgrid.validation.scores import tabulate, try_methods
+from ampgrid.validation.scores import Errors, tabulate, try_methods
 
 # Above this many stations, five folds score as well as ten at under half the cost.
 _MANY_STATIONS = 500
@@ -62,6 +63,7 @@ def validate(
     table_crs: str | None = None,
     wide: str | None = None,
     nodata: float | None = None,
+    refit: bool = False,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
     """Score each method at stations that took no part in fitting it.
@@ -88,6 +90,9 @@ def validate(
         A table that gives lon and lat by station code, for points that lack them.
     columns, scale, table_crs, wide, nodata
         How a table of points is to be read, as for `grid_points`.
+    refit
+        Refit kriging's covariance in every fold, even for a table of 1,000 points or
+        more without predictors. By default such a table has one fit, to all its points.
     progress
         Called with a stage's name, the steps done, and the steps in all.
 
@@ -140,7 +145,7 @@ def validate(
         )
     else:
         comparison = _of_project(open_project(source, progress), frequency_hz, named)
-    return _compare(*comparison, folds, progress or unwatched)
+    return _compare(*comparison, folds, refit, progress or unwatched)
 
 
 def _check_columns(numbers: list[str], classes: list[str], value: str) -> None:
@@ -161,6 +166,7 @@ def _compare(
     values: StationValues,
     period_s: Floats,
     folds: int | None,
+    refit: bool,
     progress: Progress,
 ) -> pd.DataFrame:
     folds = folds or (5 if len(values) > _MANY_STATIONS else 10)
@@ -175,8 +181,18 @@ def _compare(
             "the usable stations are all at one site, so none can be held out",
             mend="Give stations at two sites or more.",
         )
-    errors = try_methods(methods.by_name, values, schemes, progress)
-    table = tabulate(errors, period_s)
+    errors: dict[tuple[str, str], Errors] = {}
+    if isinstance(methods, PointMethods) and has_closed_form(values) and not refit:
+        errors = kriging_errors(values, methods.covariates, schemes, progress)
+    done = {name for name, _ in errors}
+    errors |= try_methods(
+        lambda: {n: m for n, m in methods.by_name().items() if n not in done},
+        values,
+        schemes,
+        progress,
+    )
+    keys = [(name, scheme) for scheme in schemes for name in methods.by_name()]
+    table = tabulate({key: errors[key] for key in keys}, period_s)
     if absent := [
         name for name in methods.by_name() if name not in set(table["method"])
     ]:

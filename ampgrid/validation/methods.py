@@ -13,7 +13,8 @@ from ampgrid.correction.fields import Gridder, StationValues
 from ampgrid.correction.network import Network
 from ampgrid.correction.spectral import SpectralCorrection
 from ampgrid.gridding import NO_PREDICTORS
-from ampgrid.gridding.kriging import KrigedField, held_out
+from ampgrid.gridding.kriged_fields import held_out
+from ampgrid.gridding.kriging import KrigedField
 from ampgrid.validation.choice import fit_blend, fit_named, weigh
 from ampgrid.validation.scores import Method, Predicted
 

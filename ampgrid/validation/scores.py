@@ -8,7 +8,7 @@ import pandas as pd
 
 from ampgrid.arrays import Floats, Ints, Progress, unwatched
 from ampgrid.correction.fields import StationValues
-from ampgrid.gridding.kriging import fits_at_once
+from ampgrid.gridding.kriged_fields import fits_at_once
 from ampgrid.threads import in_order
 from ampgrid.validation.folds import Split
 

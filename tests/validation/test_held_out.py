@@ -133,3 +133,26 @@ def test_validate_needs_observations(basin, run):
     outcome = run("validate", basin.project())
     assert outcome.exit_code == 2
     assert "no observed amplification" in outcome.stderr
+
+
+def test_a_large_table_scores_as_it_would_with_every_fold_refitted():
+    rng = np.random.default_rng(3)
+    lon, lat, soil = rng.uniform(0, 1, (3, 1100))
+    logs = 0.3 * np.sin(7 * lon) * np.cos(5 * lat) + 0.4 * soil
+    sigma = rng.uniform(0.02, 0.2, 1100)
+    logs += rng.normal(0, np.hypot(0.1, sigma))
+    table = pd.DataFrame(
+        {"lon": 139 + lon, "lat": 35 + lat, "amplification": 10**logs}
+    ).assign(soil=10**soil, sigma_log10=sigma)
+    quick, slow = (
+        validate(table, covariates=["soil"], folds=3, refit=refit)
+        for refit in (False, True)
+    )
+    assert not quick.equals(slow)
+    labels = ["method", "scheme", "n"]
+    assert quick[labels].equals(slow[labels])
+    for scheme, within in (("in-sample", 0.002), ("leave-out", 0.01)):
+        for name in ("rmse_log10", "coverage_95"):
+            ours, theirs = (t[name][t["scheme"] == scheme] for t in (quick, slow))
+            np.testing.assert_allclose(ours, theirs, rtol=within)
+    np.testing.assert_allclose(quick["rmse_log10"], slow["rmse_log10"], rtol=0.05)
