@@ -1,6 +1,7 @@
 """Who uses the cores: our own threads, and never those of BLAS."""
 
 import os
+from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
@@ -43,11 +44,15 @@ def on_threads(
 
 
 def in_order(
-    work: Callable[[Item], Result], items: Iterable[Item], most_threads: int
+    work: Callable[[Item], Result],
+    items: Iterable[Item],
+    most_threads: int,
+    ahead: int | None = None,
 ) -> Iterator[Result]:
     """Yield results in the items' order, from as many threads as may be used.
 
-    That is one inside `on_threads`, whose cores are busy already.
+    That is one inside `on_threads`, whose cores are busy already. With `ahead`, no more
+    items than that are taken before their results are wanted, which bounds the memory.
     """
     threads = min(most_threads, _limit.get(available_cores()))
     if threads <= 1:
@@ -55,7 +60,11 @@ def in_order(
         return
     pool = ThreadPoolExecutor(threads, initializer=_limit.set, initargs=(1,))
     try:
-        yield from pool.map(work, items)
+        started = (pool.submit(work, item) for item in items)
+        waiting = deque(islice(started, ahead))
+        while waiting:
+            waiting.extend(islice(started, 1))
+            yield waiting.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
 

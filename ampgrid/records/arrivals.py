@@ -5,7 +5,7 @@ from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from ampgrid.arrays import Floats
 from ampgrid.errors import InputError, require, warn
@@ -106,10 +106,10 @@ def _earth() -> Any:
 
 def _p_onset_s(record: Record, s_minus_p_s: float) -> float:
     """Pick the P onset, and check that the S wave then falls where the shaking is."""
-    high_pass = signal.butter(
+    high_pass = scipy.signal.butter(
         2, _ONSET_HIGH_PASS_HZ, "highpass", fs=1 / record.step_s, output="sos"
     )
-    power = np.square(signal.sosfilt(high_pass, record.gal - record.gal[:, :1]))
+    power = np.square(scipy.signal.sosfilt(high_pass, record.gal - record.gal[:, :1]))
     horizontal = np.cumsum(power[:2].sum(axis=0))
     half_way = int(np.searchsorted(horizontal, horizontal[-1] / 2))
     onset = _first_onset(

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft, signal, sparse
+import scipy
+from scipy import fft, sparse
 
 from ampgrid.arrays import Floats
 from ampgrid.errors import InputError
@@ -150,13 +151,15 @@ def prewhiten(
         return gal, np.ones(len(frequency_hz))
     zeros = -2 * np.pi * np.array([0, corner_hz, corner_hz])
     poles = np.full(3, -2 * np.pi * _WHITE_FROM_CYCLES / window.length_s)
-    sections = signal.zpk2sos(*signal.bilinear_zpk(zeros, poles, 1, 1 / step_s))
-    gain = signal.sosfreqz(sections, frequency_hz, fs=1 / step_s)[1]
+    sections = scipy.signal.zpk2sos(
+        *scipy.signal.bilinear_zpk(zeros, poles, 1, 1 / step_s)
+    )
+    gain = scipy.signal.sosfreqz(sections, frequency_hz, fs=1 / step_s)[1]
     # Taking out the level of the quiet start keeps a step from ringing through the
     # filter.
     quiet_s = min(window.start_s / 2, p_s)
     quiet = gal[:, : max(1, round(quiet_s / step_s))].mean(axis=1, keepdims=True)
-    return np.asarray(signal.sosfilt(sections, gal - quiet)), np.abs(gain) ** 2
+    return np.asarray(scipy.signal.sosfilt(sections, gal - quiet)), np.abs(gain) ** 2
 
 
 @lru_cache(maxsize=64)

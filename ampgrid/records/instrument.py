@@ -7,7 +7,8 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import fft, signal
+import scipy  # Its signal package is slow to load, and loads on first use.
+from scipy import fft
 
 from ampgrid.arrays import Floats
 from ampgrid.errors import InputError, warn
@@ -100,7 +101,7 @@ class Instrument:
             self._checked = True
         size = fft.next_fast_len(2 * len(counts), real=True)
         inverse, band_hz = _inverse_filter(self, size, step_s)
-        spectrum = fft.rfft(taper_ends(signal.detrend(counts), step_s), size)
+        spectrum = fft.rfft(taper_ends(scipy.signal.detrend(counts), step_s), size)
         return np.asarray(fft.irfft(spectrum * inverse, size)[: len(counts)]), band_hz
 
     def _gain(self, frequency_hz: Floats) -> Any:

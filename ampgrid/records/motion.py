@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft, signal
+import scipy
+from scipy import fft
 
 from ampgrid.arrays import Floats
 
@@ -26,7 +27,7 @@ def taper_ends(samples: Floats, step_s: float, flank_s: float = 1.0) -> Floats:
     """Bring both ends to zero with cosine flanks, along the last axis."""
     n = samples.shape[-1]
     return np.asarray(
-        samples * signal.windows.tukey(n, min(0.1, 2 * flank_s / (n * step_s)))
+        samples * scipy.signal.windows.tukey(n, min(0.1, 2 * flank_s / (n * step_s)))
     )
 
 
@@ -69,10 +70,12 @@ def response_spectrum_gal(
             1, math.ceil(math.log2(_SAMPLES_PER_CYCLE * step_s / cycle_s))
         )
         if factor not in resampled:
-            resampled[factor] = signal.resample(resampled[1], size * factor, axis=1)
+            resampled[factor] = scipy.signal.resample(
+                resampled[1], size * factor, axis=1
+            )
         numerator, denominator = _oscillator(step_s / factor / period_s)
         peaks[i] = vector_peak(
-            np.asarray(signal.lfilter(numerator, denominator, resampled[factor]))
+            np.asarray(scipy.signal.lfilter(numerator, denominator, resampled[factor]))
         )
     return peaks
 
@@ -81,7 +84,7 @@ def response_spectrum_gal(
 def _oscillator(step_cycles: float) -> tuple[Floats, Floats]:
     """Return the recursion from ground acceleration to pseudo-acceleration."""
     system = (np.array([1.0]), np.array([1.0, 2 * DAMPING, 1.0]))
-    numerator, denominator, _ = signal.cont2discrete(
+    numerator, denominator, _ = scipy.signal.cont2discrete(
         system, 2 * np.pi * step_cycles, method="foh"
     )
     return np.ravel(numerator), np.ravel(denominator)

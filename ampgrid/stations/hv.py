@@ -133,7 +133,7 @@ def _read_curve(file: StrPath) -> pd.DataFrame | None:
     header = Header(
         line, separator, fields, Schema(_CURVE).match(fields, str(file), line)
     )
-    cells, lines = cut(text[found.end() + 1 :], header, line + 1, str(file))
+    cells, lines = next(cut([text[found.end() + 1 :]], header, str(file)))
     try:
         named = {column.name: cells[at] for at, column in header.columns.items()}
         curve = read_table(pd.DataFrame(named), _CURVE).frame

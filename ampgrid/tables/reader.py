@@ -126,12 +126,9 @@ def _from_text(
         else schema.impose_header(first, fields, file)
     )
     first = "".join(first.split("\n", header.line)[header.line :])
-    line = header.line + 1
     marks = DecimalMarks()
-    for text in chain([first], blocks):
-        cells, lines = cut(text, header, line, file)
+    for cells, lines in cut(chain([first], blocks), header, file):
         yield _convert(cells, header, lines, file, marks)
-        line += text.count("\n")
 
 
 def _choose_sheet(member: Member, schema: Schema) -> tuple[str, Iterator[str]]:
@@ -190,7 +187,9 @@ def _convert(
     # Each distinct text is parsed once: stations and frequencies repeat a great deal.
     distinct, columns = {}, header.columns
     for position, cell in cells.items():
-        if cell.dtype.kind == "O":
+        if isinstance(cell, pd.Categorical) and columns[position].kind == "text":
+            distinct[position] = cell.codes, np.asarray(cell.categories, dtype=object)
+        elif cell.dtype.kind == "O":
             which, texts = pd.factorize(cell)
             distinct[position] = which, np.asarray(texts, dtype=object)
             if columns[position].kind == "number":

@@ -1,6 +1,7 @@
 """Cutting a block of lines into the cells of each column."""
 
 import io
+from collections.abc import Iterable, Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -20,10 +21,13 @@ from ampgrid.tables.header import (
     is_comment,
     split,
 )
+from ampgrid.threads import in_order
 
 Cells: TypeAlias = dict[int, "NDArray[Any] | pd.Categorical"]
 """For each field's position, an array of numbers, or of strings or their categories."""
 
+# More would only wait for whoever takes the rows.
+_THREADS = 3
 _ARROW_TYPES = {
     "number": pa.float64(),
     "meshcode": pa.int64(),
@@ -31,14 +35,28 @@ _ARROW_TYPES = {
 }
 
 
-def cut(text: str, header: Header, first_line: int, file: str) -> tuple[Cells, Ints]:
-    """Return the cells of the wanted columns, and the line of each row."""
-    # A compiled parser takes a long block in which every line is a full, plain row.
-    if len(text) >= 50_000 and "#" not in text and header.separator.isascii():
+def cut(
+    blocks: Iterable[str], header: Header, file: str
+) -> Iterator[tuple[Cells, Ints]]:
+    """Yield the wanted cells of each block after the header, and each row's line."""
+
+    def attempt(text: str) -> tuple[str, Cells | None, int]:
+        # A compiled parser takes a long block of nothing but full, plain rows.
+        if len(text) < 50_000 or "#" in text or not header.separator.isascii():
+            return text, None, 0
         parse = _cut_at_spaces if header.separator == SPACES else _cut_at_separator
-        if cells := parse(text.rstrip("\n"), header):
-            return cells, first_line + np.arange(len(next(iter(cells.values()))))
-    return _cut_line_by_line(text, header, first_line, file)
+        rows = text.rstrip("\n")
+        return text, parse(rows, header), len(text) - len(rows)
+
+    line = header.line + 1
+    for text, cells, line_ends in in_order(attempt, blocks, _THREADS, _THREADS):
+        if cells:
+            count = len(next(iter(cells.values())))
+            yield cells, line + np.arange(count)
+            line += count - 1 + line_ends
+        else:
+            yield _cut_line_by_line(text, header, line, file)
+            line += text.count("\n")
 
 
 def _cut_at_separator(text: str, header: Header) -> Cells | None:

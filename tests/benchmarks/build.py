@@ -182,12 +182,6 @@ def japan(folder):
             f"All Japan, {state}: {cells:,} cells in {seconds / 60:.1f} minutes and "
             f"{peak_gb:.2f} GB; the report is {report_mb:.1f} MB"
         )
-    (project := folder / "response_spectra.toml").write_text(
-        (folder / "project.toml").read_text() + "[response_spectra]\n"
-        "magnitude = 7\ndistance_km = 30\nreference_vs30_m_s = 760\n"
-    )
-    slower, peak_gb, _ = timed_build(project, folder / "maps", AMPGRID_CACHE=str(cache))
-    print(f"With response spectra: {slower / seconds:.1f} times that, {peak_gb:.2f} GB")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,8 @@
-"""What the better corrections cost on synthetic Japan, beside the default build.
+"""What the better corrections and response spectra cost on synthetic Japan.
 
-Usage: python tests/benchmarks/corrections.py FOLDER [spectral] [predictors] [auto]
+Usage: python tests/benchmarks/corrections.py FOLDER [CASE...]
+
+The cases are spectral, response-spectra, predictors and auto.
 """
 
 import os
@@ -11,6 +13,7 @@ import numpy as np
 import synthetic_japan
 from build import timed_build
 
+from ampgrid.maps.plan import make_plan
 from ampgrid.project.opening import open_project
 
 
@@ -22,9 +25,14 @@ def projects(folder):
     spectral = default.replace("[stations]", '[stations]\ncorrection = "spectral"')
     predictors = spectral + synthetic_japan.write_predictors(folder)
     auto = predictors.replace('"spectral"', '"auto"')
+    earthquake = (
+        "[response_spectra]\nmagnitude = 7\ndistance_km = 30\n"
+        "reference_vs30_m_s = 760\n"
+    )
     return {
         "default": default,
         "spectral": spectral,
+        "response-spectra": default + earthquake,
         "predictors": predictors,
         "auto": auto,
     }
@@ -39,6 +47,7 @@ if __name__ == "__main__":
     open_project(folder / "project.toml")  # Parses the files into the cache.
     for name in ["default", *(sys.argv[2:] or list(texts)[1:])]:
         (project := folder / f"{name}.toml").write_text(texts[name])
+        make_plan(open_project(project), 256)  # Compiles the kernels.
         before = os.times()
         wall_s, peak_gb, _ = timed_build(project, folder / "maps")
         cpu_s = sum(os.times()[2:4]) - sum(before[2:4])

@@ -2,7 +2,8 @@
 
 Run as ``python tests/benchmarks/inversion.py [--frequencies N] [--table]``.
 
-Times are CPU seconds. Each solver gets the same arrays. lsqr has one call for each
+The solvers' times are CPU seconds on one core, and the command's go by the clock.
+Each solver gets the same arrays. lsqr has one call for each
 frequency, with its columns scaled to unit length, which is its usual preconditioner;
 it gives no standard errors, while ours gives all of them. With ``--table`` the spectra
 also go through the command, from a CSV file (some 1.2 GB, in the temporary folder) and
@@ -28,6 +29,7 @@ from threadpoolctl import threadpool_limits
 
 from ampgrid.estimate.git.separation import Network, separate
 from ampgrid.tables import write_table
+from ampgrid.threads import thread_limit
 
 RECORDS, STATIONS, EVENTS = 150_468, 2_593, 1_734
 NOISE_LOG10 = 0.25
@@ -127,12 +129,13 @@ def through_the_command(logs, network, frequency_hz, solve_s):
             out = path.with_stem("observed")
             command = [sys.executable, "-m", "ampgrid", "estimate", "git", path]
             command += [f"--reference=S{network.reference.argmax()}", "--out", out]
-            before_s = children_s()
+            before_s, start_s = children_s(), time.perf_counter()
             subprocess.run(command, check=True, capture_output=True)
-            seconds = children_s() - before_s
+            seconds, cpu_s = time.perf_counter() - start_s, children_s() - before_s
             print(
                 f"From {path.stat().st_size / 1e9:.2f} GB of {path.suffix}: "
-                f"{seconds:.1f} s, {seconds / solve_s[1]:.1f} times its own solve and "
+                f"{seconds:.1f} s ({cpu_s:.1f} of CPU), "
+                f"{seconds / solve_s[1]:.1f} times its own solve and "
                 f"{seconds / solve_s[0]:.1f} times that with every value present"
             )
 
@@ -159,7 +162,7 @@ def main():
         ("A tenth missing at each frequency", 0.1),
     ):
         logs, truth = spectra(rng, network, frequency_hz, missing)
-        with threadpool_limits(1):
+        with threadpool_limits(1), thread_limit(1):
             separate(logs[:1], network)  # Compiles the kernels.
             ours, ours_s = timed(separate, logs, network)
             theirs, theirs_s = timed(by_lsqr, logs, network)

@@ -57,7 +57,7 @@ def beside_gmt(layout, allowed):
         apart = np.abs(nodes - exact).max()
         print(f"  GMT -N{iterations}: {gmt_s:.2f} s, {apart:.1e} away", flush=True)
         if apart < SAME_ANSWER:
-            print(f"{gmt_s / ours_s:.0f} times GMT's speed (target 100)")
+            print(f"{gmt_s / ours_s:.0f} times GMT's speed")
             return
     sys.exit("GMT did not reach the same answer.")
 

@@ -4,7 +4,9 @@ import csv
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
+from pyarrow import parquet
 
 from ampgrid import InputError, limits
 from ampgrid.tables import LAT, LON, STATION, Column, read_table, write_table
@@ -42,6 +44,17 @@ def test_parquet_goes_both_ways_with_pandas(frame, tmp_path):
     frame.set_index("station").to_parquet(tmp_path / "theirs.dat")
     found = read_table(tmp_path / "theirs.dat", COLUMNS).frame
     pd.testing.assert_frame_equal(found[frame.columns], frame)
+
+
+@pytest.mark.parametrize("notes", [b"{", b"[]", b'{"columns": [{}]}', b"\xff"])
+def test_damaged_notes_of_pandas_give_no_traceback(notes, tmp_path):
+    table = pa.table({"lon": [139.5]}).replace_schema_metadata({b"pandas": notes})
+    parquet.write_table(table, path := tmp_path / "a.parquet")
+    try:
+        outcome = read_table(path, [LON]).numbers("lon").tolist()
+    except InputError as error:
+        outcome = error.mend
+    assert outcome in ([139.5], "copy or write it again")
 
 
 def test_bad_parquet_is_refused(frame, tmp_path, monkeypatch):

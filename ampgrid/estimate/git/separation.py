@@ -14,9 +14,12 @@ from ampgrid.estimate.git.inversion import (
 from ampgrid.estimate.git.links import connected_parts, neighbourly_order
 from ampgrid.estimate.spectral_means import LogSpectra
 from ampgrid.estimate.station_means import station_variance
+from ampgrid.threads import in_order
 
 #: Frequencies with the same records are solved together, this many at a time.
 _TOGETHER = 25
+#: Each thread holds several copies of its frequencies.
+_THREADS = 4
 
 
 @dataclass(frozen=True)
@@ -74,21 +77,24 @@ def separate(
         station=network.station[ranked],
         path=network.path[ranked],
     )
-    done = 0
-    totals = np.zeros((2, logs.shape[1]))
-    for group in alike.values():
-        for first in range(0, len(group), _TOGETHER):
-            at_these = group[first : first + _TOGETHER]
-            _separate_alike(
-                logs[at_these].take(ranked, axis=1),
-                network,
-                order,
-                result,
-                at_these,
-                totals,
-            )
-            done += len(at_these)
-            progress("Inverting", done, n_f)
+    batches = [
+        group[first : first + _TOGETHER]
+        for group in alike.values()
+        for first in range(0, len(group), _TOGETHER)
+    ]
+
+    def fill(at: list[int]) -> tuple[Ints, Floats] | None:
+        some = logs[at].take(ranked, axis=1)
+        return _separate_alike(some, network, order, result, at)
+
+    done, totals = 0, np.zeros((2, logs.shape[1]))
+    residuals = in_order(fill, batches, _THREADS, _THREADS)
+    for batch, found in zip(batches, residuals, strict=True):
+        if found:
+            np.add.at(totals[0], *found)
+            np.add.at(totals[1], found[0], float(len(batch)))
+        done += len(batch)
+        progress("Inverting", done, n_f)
     result.misfit[ranked] = totals[0] / np.where(totals[1] > 0, totals[1], np.nan)
     return result
 
@@ -99,9 +105,8 @@ def _separate_alike(
     order: tuple[Ints, Ints],
     result: Separation,
     at: list[int],
-    totals: Floats,
-) -> None:
-    """Fill in frequencies `at`, adding to each record's sum and count of residuals."""
+) -> tuple[Ints, Floats] | None:
+    """Fill in frequencies `at`. Return the records used, and their summed residuals."""
     n_stations = len(network.reference)
     rows = np.flatnonzero(~np.isnan(logs[0]))
     event, station = network.event[rows], network.station[rows]
@@ -119,7 +124,7 @@ def _separate_alike(
         chosen = useful[event]
         rows, event, station = rows[chosen], event[chosen], station[chosen]
     if not len(rows):
-        return
+        return None
     path = network.path.take(rows, axis=0)
     crossed = np.flatnonzero(path.any(axis=0))
     try:
@@ -135,13 +140,12 @@ def _separate_alike(
         )
     except UnresolvedPathError:
         result.unresolved[at] = True
-        return
-    np.add.at(totals[0], rows, solution.residual.sum(axis=1))
-    np.add.at(totals[1], rows, float(len(at)))
+        return None
     result.sources.count[at] = count * useful
     result.sites.count[at] = np.bincount(station, minlength=n_stations)
     for column, frequency in enumerate(at):
         _store(solution, column, station, crossed, result, frequency)
+    return rows, solution.residual.sum(axis=1)
 
 
 def _store(
