@@ -2,8 +2,7 @@
 
 import gc
 import logging
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, TypeVar, cast, overload
@@ -99,20 +98,3 @@ def is_missing_from_cache(compiled: Any) -> bool:
     """Tell whether a kernel has a cache, in which nothing of it has been stored."""
     folder: Any = compiled.stats.cache_path if hasattr(compiled, "stats") else None
     return bool(folder) and not any(Path(folder).glob(f"*.{compiled.__qualname__}-*"))
-
-
-@contextmanager
-def cached_after(compiled: Any, wait: Callable[[], object]) -> Iterator[None]:
-    """Have a kernel's first call `wait` for another process to put it in the cache."""
-    load = compiled.compile
-
-    def load_later(signature: Any) -> Any:
-        _log.info("Waiting for %s", compiled.__name__)
-        wait()
-        return load(signature)
-
-    compiled.compile = load_later
-    try:
-        yield
-    finally:
-        del compiled.compile

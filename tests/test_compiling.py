@@ -58,11 +58,17 @@ def test_compiling_is_shown_on_the_first_run_alone(load, capsys):
         assert ("Kernels compiled: 1" in capsys.readouterr().err) == first
 
 
-def test_a_kernel_waits_for_the_one_who_compiles_it(load):
-    theirs, ours = load(), load()
-    with jit.cached_after(ours, lambda: theirs(np.ones(1))):
-        assert ours(np.ones(3)) == 3
-    assert (len(ours.stats.cache_hits), len(ours.stats.cache_misses)) == (1, 0)
+def test_the_second_process_runs_every_kernel_that_it_is_meant_to():
+    script = (
+        "from ampgrid.cli.precompile import _compile; _compile('two-step')\n"
+        "from ampgrid.correction import ratios\n"
+        "from ampgrid.gridding import kriging_variance, product_kernel, shepard\n"
+        "for each in (ratios._try_shifts, shepard._interpolate,"
+        " product_kernel._accumulate, kriging_variance._gather):\n"
+        "    print(len(each.signatures))"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True)
+    assert done.stdout.split() == [b"1", b"1", b"1", b"2"], done.stderr
 
 
 def test_the_kernel_is_right_on_a_generic_processor(tmp_path):

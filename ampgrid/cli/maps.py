@@ -32,7 +32,7 @@ def demo(
 ) -> None:
     """Write a synthetic example project, and build it into DIR/maps."""
     say("Making a synthetic basin.")
-    with compiling_ahead(), progress() as report:
+    with compiling_ahead("kriging"), progress() as report:
         maps = ampgrid.demo(folder, progress=report)
     _announce(maps)
 
@@ -74,7 +74,7 @@ def build(
     ] = False,
 ) -> None:
     """Make a project's maps."""
-    with compiling_ahead(), progress() as report:
+    with compiling_ahead("two-step"), progress() as report:
         maps = ampgrid.build(
             project,
             out,

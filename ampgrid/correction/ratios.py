@@ -182,6 +182,13 @@ def _fit(theory: Floats, frequency_hz: Floats, observed: Floats) -> tuple[float,
     )
 
 
+def compile_search() -> None:
+    """Compile the kernels of `fit_ratios`, but not those of the theory."""
+    frequency_hz = np.array([1.0, 2.0])
+    first, table_hz = _table_frequencies(0.5, 4.0)
+    _fit(_shifted(table_hz, first, frequency_hz, _TRIALS), frequency_hz, frequency_hz)
+
+
 def _fmr_range(correlation: float) -> tuple[float, float]:
     """Return equation 5's range: the better the match, the less it may be moved."""
     if correlation >= 0.6:

@@ -267,8 +267,10 @@ def smooth(column: Column, window: Window, work: Workspace) -> None:
     windows = len(mean)
     for which in range(windows):
         pending[which] = which
-    for attempt in range(_ATTEMPTS):
-        _attempt(column, window, work, windows, _NARROWING**attempt)
+    narrowing = int(np.int64(1))
+    for _ in range(_ATTEMPTS):
+        _attempt(column, window, work, windows, narrowing)
+        narrowing *= _NARROWING
         doubtful = 0
         for which in pending[:windows]:
             mean[which] = sums[which, _VALUE] / sums[which, _WEIGHT]

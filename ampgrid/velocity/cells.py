@@ -12,7 +12,7 @@ from ampgrid.arrays import Bools, Floats, Floats32, Ints
 from ampgrid.grid import Bounds
 from ampgrid.grid.lattice import EDGE, Lattice
 from ampgrid.grid.rasters import Raster, Resample
-from ampgrid.jit import kernel
+from ampgrid.jit import callee, kernel
 from ampgrid.velocity.archive import Archive
 from ampgrid.velocity.distinct import distinct_rows
 from ampgrid.velocity.flaws import FlawedCells
@@ -116,7 +116,9 @@ class Cells:
 
     def at(self, row: Floats, col: Floats) -> Ints:
         """Return the record at fractional rows and columns, or NOTHING or SPOILED."""
-        return _records(*self._index, row, col, EDGE)
+        record = np.empty(row.size, dtype=np.int64)
+        _records(*self._index, row, col, EDGE, record)
+        return record
 
     def records(self, lon: Floats, lat: Floats) -> Ints:
         """Return the record of the cell that holds each place, as `at` does."""
@@ -150,7 +152,9 @@ class Cells:
         row, col = self.lattice.position(lon, lat)
         record = self.at(row, col)
         found = record >= 0
-        values = _blend(*self._index, self.values, row[found], col[found], EDGE)
+        values = np.empty((np.count_nonzero(found), self.values.shape[1]), np.float32)
+        total = np.empty(values.shape[1])
+        _blend(*self._index, self.values, row[found], col[found], EDGE, total, values)
         return values, np.where(found, np.cumsum(found) - 1, record)
 
     def window(self, bounds: Bounds) -> tuple[range, range]:
@@ -206,7 +210,7 @@ def fingerprints(*parts: Cells | None) -> dict[Path, str]:
     return {file: ",".join(shas) for file, shas in found.items()}
 
 
-@kernel(inline="always")
+@callee(_nrt=False)
 def _record(directory: Ints, tiles: Ints, row: float, col: float) -> int:
     # Written so that NaN is outside.
     if not (0 <= row < directory.shape[0] * _TILE):
@@ -217,17 +221,15 @@ def _record(directory: Ints, tiles: Ints, row: float, col: float) -> int:
     return int(tiles[directory[i // _TILE, j // _TILE], i % _TILE, j % _TILE])
 
 
-@kernel
+@kernel(_nrt=False)
 def _records(
-    directory: Ints, tiles: Ints, row: Floats, col: Floats, edge: float
-) -> Ints:
-    record = np.empty(row.size, dtype=np.int64)
+    directory: Ints, tiles: Ints, row: Floats, col: Floats, edge: float, record: Ints
+) -> None:
     for point in range(row.size):
         record[point] = _record(directory, tiles, row[point] + edge, col[point] + edge)
-    return record
 
 
-@kernel
+@kernel(_nrt=False)
 def _blend(
     directory: Ints,
     tiles: Ints,
@@ -235,14 +237,15 @@ def _blend(
     row: Floats,
     col: Floats,
     edge: float,
-) -> Floats32:
+    total: Floats,
+    blended: Floats32,
+) -> None:
     fields = values.shape[1]
-    blended = np.empty((row.size, fields), dtype=np.float32)
-    total = np.empty(fields)
     for point in range(row.size):
         i, down = _between_centres(row[point], edge)
         j, across = _between_centres(col[point], edge)
-        total[:] = 0.0
+        for field in range(fields):
+            total[field] = 0.0
         weights = 0.0
         for di in range(2):
             for dj in range(2):
@@ -254,10 +257,9 @@ def _blend(
                         total[field] += weight * values[record, field]
         for field in range(fields):
             blended[point, field] = total[field] / weights
-    return blended
 
 
-@kernel(inline="always")
+@callee(_nrt=False)
 def _between_centres(position: float, edge: float) -> tuple[float, float]:
     """Return the cell whose centre is before a position, and the way to the next."""
     # On a centre the next cell must weigh nothing, or its layers appear as slivers.

@@ -18,18 +18,19 @@ def distinct_rows(rows: NDArray[Any]) -> tuple[Ints, Ints]:
     4 or 8 bytes wide. Distinct rows keep the order of their first appearance.
     """
     flat = np.ascontiguousarray(rows).reshape(len(rows), int(np.prod(rows.shape[1:])))
-    return _distinct_words(flat.view(np.uint32))
-
-
-@kernel
-def _distinct_words(words: NDArray[np.uint32]) -> tuple[Ints, Ints]:
-    count, width = words.shape
-    bits = 4
-    while (1 << bits) < 2 * count:
-        bits += 1
+    bits = max((2 * len(rows) - 1).bit_length(), 4)
     slots = np.full(1 << bits, -1, dtype=np.int32)
-    first = np.empty(count, dtype=np.int64)
-    inverse = np.empty(count, dtype=np.int64)
+    first, inverse = np.empty((2, len(rows)), dtype=np.int64)
+    found = _distinct_words(flat.view(np.uint32), bits, slots, first, inverse)
+    return first[:found], inverse
+
+
+@kernel(_nrt=False)
+def _distinct_words(
+    words: NDArray[np.uint32], bits: int, slots: Ints, first: Ints, inverse: Ints
+) -> int:
+    """Fill `first` and `inverse`, through a hash table of 2 ** bits `slots`."""
+    count, width = words.shape
     found = 0
     for row in range(count):
         # Fibonacci hashing: the top bits of the product depend on all the bits below.
@@ -49,4 +50,4 @@ def _distinct_words(words: NDArray[np.uint32]) -> tuple[Ints, Ints]:
             first[found] = row
             found += 1
         inverse[row] = slots[slot]
-    return first[:found], inverse
+    return found

@@ -40,36 +40,43 @@ def join(soil: Floats32, depths_m: Floats32, layers: Layers) -> Columns:
 
     """
     table = layers.rows().astype(np.float32)
-    # A cached kernel would not notice a change to a constant of another file.
-    return Columns(*_join(soil, depths_m, table, SOIL_VS_PER_Q0))
-
-
-@kernel
-def _join(
-    soil: Floats32, depths_m: Floats32, table: Floats32, vs_per_q0: float
-) -> Floats32:
-    count = len(depths_m)
-    # Most deep layers are absent from any one cell, so measure before allocating.
     column = np.empty((soil.shape[1] + GAP_LAYERS + len(table), 4), dtype=np.float32)
+    # A cached kernel would not notice a change to a constant of another file.
+    parts = soil, depths_m, table, SOIL_VS_PER_Q0, column
+    # Most deep layers are absent from any one cell, so measure before allocating.
+    most = _join(*parts, np.empty((4, 0, 0), dtype=np.float32))
+    joined = np.empty((4, len(depths_m), most + 1), dtype=np.float32)
+    _join(*parts, joined)
+    return Columns(*joined)
+
+
+@kernel(_nrt=False)
+def _join(
+    soil: Floats32,
+    depths_m: Floats32,
+    table: Floats32,
+    vs_per_q0: float,
+    column: Floats32,
+    joined: Floats32,
+) -> int:
+    """Return the most layers that a cell has, and fill `joined` unless it is empty."""
     most = 0
-    for cell in range(count):
-        most = max(
-            most, _join_one(soil[cell], depths_m[cell], table, vs_per_q0, column)
-        )
-    joined = np.empty((4, count, most + 1), dtype=np.float32)
-    for cell in range(count):
+    for cell in range(len(depths_m)):
         used = _join_one(soil[cell], depths_m[cell], table, vs_per_q0, column)
+        most = max(most, used)
+        if not joined.size:
+            continue
         for layer in range(used):
             for field in range(4):
                 joined[field, cell, layer] = column[layer, field]
-        for layer in range(used, most + 1):
+        for layer in range(used, joined.shape[2]):
             joined[0, cell, layer] = 0.0
             for field in range(3):
                 joined[field + 1, cell, layer] = table[-1, field]
-    return joined
+    return most
 
 
-@callee
+@callee(_nrt=False)
 def _join_one(
     soil: Floats32,
     depths_m: Floats32,
