@@ -63,7 +63,7 @@ def test_the_second_process_runs_every_kernel_that_it_is_meant_to():
         "from ampgrid.cli.precompile import _compile; _compile('two-step')\n"
         "from ampgrid.correction import ratios\n"
         "from ampgrid.gridding import kriging_variance, product_kernel, shepard\n"
-        "for each in (ratios._try_shifts, shepard._interpolate,"
+        "for each in (ratios._search, shepard._interpolate,"
         " product_kernel._accumulate, kriging_variance._gather):\n"
         "    print(len(each.signatures))"
     )

@@ -196,29 +196,49 @@ def _fmr_range(correlation: float) -> tuple[float, float]:
     return (0.67, 1.5) if correlation >= 0.4 else (0.5, 2.0)
 
 
-@kernel(fastmath=True)
 def _shifted(table: Floats, first: int, frequency_hz: Floats, trials: Floats) -> Floats:
     """Read a table of theory that begins at `first`, at each frequency / FMR."""
     theory = np.empty((len(trials), len(frequency_hz)))
     by_log, by_hz = np.log(frequency_hz) / _STEP - first, frequency_hz / _STEP_HZ
-    for trial, fmr in enumerate(trials):
-        shift, shrink = math.log(fmr) / _STEP, 1 / fmr
-        for i in range(len(frequency_hz)):
+    _read_table(table, by_log, by_hz, trials, theory)
+    return theory
+
+
+@kernel(fastmath=True, _nrt=False)
+def _read_table(
+    table: Floats, by_log: Floats, by_hz: Floats, trials: Floats, theory: Floats
+) -> None:
+    for trial in range(len(trials)):
+        shift, shrink = math.log(trials[trial]) / _STEP, 1 / trials[trial]
+        for i in range(len(by_hz)):
             place = by_log[i] - shift + by_hz[i] * shrink
             below = int(place)
             share = place - below
             theory[trial, i] = table[below] + share * (table[below + 1] - table[below])
-    return theory
 
 
-@kernel(fastmath=True)
 def _try_shifts(
     theories: Floats, observed: Floats, weight: Floats, levels: Floats
 ) -> tuple[float, Floats, Floats, Ints]:
     """Return the first trial FMR's RES at AMR = 1, then each COR, RES and AMR index."""
     correlation, residual = np.zeros(len(theories)), np.zeros(len(theories))
     best = np.zeros(len(theories), dtype=np.int64)
-    excess = np.empty(len(observed))
+    results = np.empty(len(observed)), correlation, residual, best
+    before = _search(theories, observed, weight, levels, *results)
+    return before, correlation, residual, best
+
+
+@kernel(fastmath=True, _nrt=False)
+def _search(
+    theories: Floats,
+    observed: Floats,
+    weight: Floats,
+    levels: Floats,
+    excess: Floats,
+    correlation: Floats,
+    residual: Floats,
+    best: Ints,
+) -> float:
     before = 0.0
     for trial in range(len(theories)):
         theory = theories[trial]
@@ -229,10 +249,10 @@ def _try_shifts(
         correlation[trial] = _correlation(theory, observed, weight)
         best[trial] = _best_level(excess, weight, levels)
         residual[trial] = _residual(excess, weight, levels[best[trial]])
-    return before, correlation, residual, best
+    return before
 
 
-@callee(fastmath=True)
+@callee(fastmath=True, _nrt=False)
 def _residual(excess: Floats, weight: Floats, level: float) -> float:
     total = 0.0
     for i in range(len(excess)):
@@ -240,7 +260,7 @@ def _residual(excess: Floats, weight: Floats, level: float) -> float:
     return total
 
 
-@callee(fastmath=True)
+@callee(fastmath=True, _nrt=False)
 def _best_level(excess: Floats, weight: Floats, levels: Floats) -> int:
     """Bisect for the least RES, which is convex in log AMR. Ties go toward AMR = 1."""
     low, high = 0, len(levels) - 1
@@ -256,7 +276,7 @@ def _best_level(excess: Floats, weight: Floats, levels: Floats) -> int:
     return low
 
 
-@callee(fastmath=True)
+@callee(fastmath=True, _nrt=False)
 def _correlation(a: Floats, b: Floats, weight: Floats) -> float:
     mean_a = mean_b = aa = bb = ab = 0.0
     for i in range(len(a)):

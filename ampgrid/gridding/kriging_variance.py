@@ -125,6 +125,7 @@ class Neighbourhoods:
         solve: Floats = np.vstack(
             [whiten, (whiten @ self.design[heard]).T @ whiten]
         ).astype(dtype)
+        room = np.empty((2, RUN), dtype)
         for start in range(0, len(inside), _PLACES_AT_ONCE):
             some = slice(start, start + _PLACES_AT_ONCE)
             count = -(-len(inside[some]) // RUN) * RUN
@@ -132,7 +133,7 @@ class Neighbourhoods:
                 inside[some].take(np.arange(count), mode="clip"), axis=1
             ).T
             k = covariance.between(points_m, places_m, dtype=dtype)
-            _gather(solve, k, inside[some], fade[some], sums)
+            _gather(solve, k, inside[some], fade[some], room, sums)
 
 
 @kernel
@@ -167,17 +168,20 @@ def _spacing_m(x: Floats, y: Floats) -> Floats:
     return spacing
 
 
-@kernel(fastmath=True)
-def _gather(solve: Floats, k: Floats, inside: Ints, fade: Floats, sums: Floats) -> None:
+@kernel(fastmath=True, _nrt=False)
+def _gather(
+    solve: Floats, k: Floats, inside: Ints, fade: Floats, room: Floats, sums: Floats
+) -> None:
     """Add faded results of `solve` times k: its first rows whiten, and the rest follow.
 
     BLAS would round a place by where it stands in its batch, and not skip the zeros.
     """
     heard = len(k)
-    product, squares = np.empty(RUN, k.dtype), np.empty(RUN, k.dtype)
+    product, squares = room[0], room[1]
     for start in range(0, inside.size, RUN):
         places, weights = inside[start : start + RUN], fade[start : start + RUN]
-        squares[:] = 0
+        for i in range(RUN):
+            squares[i] = 0
         for row in range(len(solve)):
             _multiply(solve[row], min(row + 1, heard), k, start, product)
             if row < heard:
@@ -191,7 +195,7 @@ def _gather(solve: Floats, k: Floats, inside: Ints, fade: Floats, sums: Floats) 
             sums[1, places[i]] += weights[i] * squares[i]
 
 
-@callee(fastmath=True, forceinline=True)
+@callee(fastmath=True, forceinline=True, _nrt=False)
 def _multiply(row: Floats, length: int, k: Floats, start: int, out: Floats) -> None:
     """Put in `out` a row, zero from `length` on, times a run of k's columns."""
     for i in range(RUN):

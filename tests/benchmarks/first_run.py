@@ -20,6 +20,9 @@ def demo_s(folder, name):
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as folder:
-        first_s, second_s = demo_s(folder, "first"), demo_s(folder, "second")
+    turns = []
+    for _ in range(3):
+        with tempfile.TemporaryDirectory() as folder:
+            turns.append((demo_s(folder, "first"), demo_s(folder, "second")))
+    first_s, second_s = map(min, zip(*turns, strict=True))
     print(f"{first_s:.1f} s, then {second_s:.1f} s: {first_s / second_s:.2f} times")
