@@ -16,6 +16,7 @@ from ampgrid.project.mapping import ProjectSource, saving_objects
 from ampgrid.project.opening import open_project
 from ampgrid.project.profile import USUAL_HZ
 from ampgrid.publish import plot_column
+from ampgrid.reference import Reference
 from ampgrid.reference.storage import with_reference
 from ampgrid.response import fundamental_frequency
 from ampgrid.stations.selection import TOO_FEW_FREQUENCIES
@@ -32,8 +33,8 @@ class Fit:
     ratios
         ``station,lon,lat,fmr,amr``, the residual and correlation before and after,
         and ``limit_hit``. Saved as CSV, it is a ``ratios`` table. The ratios correct
-        the theory over the model's half-space; if the stations were relative to other
-        rock, ``ampgrid_reference`` names it.
+        the theory over the model's half-space; if the stations were relative to
+        anything else, ``ampgrid_reference`` names it.
     summary
         Stations counted by residual and by correlation, as in Table 2 of Ito et al.
         (2021). These are in-sample figures, and no measure of the map's accuracy.
@@ -71,7 +72,7 @@ def fit(project: ProjectSource) -> Fit:
     selection.announce()
     check_limits(ratios, selection.file)
     ratios = ratios.dropna(subset="fmr").reset_index(drop=True)
-    if (reference := network.footing.reference).vs30_m_s:
+    if (reference := network.footing.reference) != Reference():
         ratios = with_reference(ratios, reference)
     return Fit(ratios, summarise_fit(ratios))
 

@@ -8,6 +8,7 @@ import pytest
 
 import ampgrid
 from ampgrid.errors import AmpgridWarning, InputError
+from ampgrid.project.opening import open_project
 from ampgrid.publish import open_build
 from ampgrid.reference import LABEL, Reference
 from ampgrid.reference.storage import with_reference
@@ -98,6 +99,24 @@ def test_a_conflict_stops_the_run(reference, keys, message, command, wedge, run)
     assert outcome.exit_code == 2
     assert message in " ".join(outcome.stderr.split())
     assert "observed.csv" in outcome.stderr
+
+
+@pytest.mark.filterwarnings("ignore::ampgrid.AmpgridWarning")
+@pytest.mark.parametrize(
+    "reference",
+    [
+        Reference.of_stations(["ROCK"]),
+        Reference("response", "station", whole_record=True),
+    ],
+)
+def test_a_fit_passes_on_a_reference_of_unknown_ground(reference, wedge):
+    restate(wedge, reference)
+    ampgrid.fit(wedge.file).ratios.to_csv(wedge.folder / "ratios.csv", index=False)
+    wedge.edit('observed = "observed.csv"', 'ratios = "ratios.csv"')
+    assert open_project(wedge.file).correction().reference == reference
+    spectrum = ampgrid.query(wedge.file, 139.1, 35.05, frequencies_hz=[2]).spectrum
+    expected = 1.5 * wedge.theory(139.1, 35.05, 2 / 1.1)
+    assert spectrum["corrected"][0] == pytest.approx(expected, rel=0.03)
 
 
 def test_a_grid_refuses_another_kind(tmp_path):
