@@ -12,6 +12,8 @@ from ampgrid.arrays import Floats
 # JMA's early warning takes motion on 700 m/s ground as this fraction of that on 600
 # m/s.
 PGV_700_OVER_600 = 0.9
+# Japan's national hazard maps carry it to their bedrock of 400 m/s by this factor.
+PGV_400_OVER_600 = 1.41
 
 
 class IntensityRelation(NamedTuple):

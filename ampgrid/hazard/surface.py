@@ -29,7 +29,7 @@ from ampgrid.hazard.formats import curve_files, read_curves
 from ampgrid.hazard.interpolation import Blend, CurveNetwork
 from ampgrid.hazard.levels import LevelMaps
 from ampgrid.publish import Raster, open_build
-from ampgrid.reference.conversion import rock_factor
+from ampgrid.reference.conversion import curves_factor
 from ampgrid.reference.rock import SAME_ROCK, SOFTEST_VS30_M_S
 
 Sampler: TypeAlias = Callable[[Raster], Floats]
@@ -95,10 +95,7 @@ class MeasureHazard:
     ) -> Self:
         """Move curves from rock of some Vs30 to the build's."""
         levels = maps.levels(name)
-        factor = 1.0
-        # A reference profile is the user's own word on what rock of its Vs30 is like.
-        if round(vs30_m_s) != maps.reference_vs30_m_s:
-            factor = rock_factor(levels.layer.tags, levels.measure, vs30_m_s)
+        factor = curves_factor(levels.layer.tags, levels.measure, vs30_m_s)
         log_levels = own = curves.log_levels + math.log(factor)
         if not levels.is_linear:
             log_levels = np.union1d(own, np.clip(np.log(levels.rock), own[0], own[-1]))

@@ -14,7 +14,11 @@ import numpy as np
 from ampgrid.arrays import Floats
 from ampgrid.errors import InputError, warn
 from ampgrid.ground_motion import kanno2006
-from ampgrid.ground_motion.conversions import PGV_700_OVER_600, pgv_amplification
+from ampgrid.ground_motion.conversions import (
+    PGV_400_OVER_600,
+    PGV_700_OVER_600,
+    pgv_amplification,
+)
 from ampgrid.ground_motion.si_midorikawa1999 import REFERENCE_VS30_M_S as MODEL_VS30_M_S
 from ampgrid.reference.definition import Reference, Rock
 from ampgrid.reference.rock import (
@@ -160,6 +164,18 @@ def rock_factor(tags: Mapping[str, str], measure: Measure, vs30_m_s: float) -> f
     meter = PeakMeter.of(other.source, [period_s], other.smoothing, ringing=ringing)
     gain = other.over_bedrock(meter)[meter.measures.index(measure)]
     return float(tags["rock_over_bedrock"]) / float(gain)
+
+
+def curves_factor(tags: Mapping[str, str], measure: Measure, vs30_m_s: float) -> float:
+    """Return the motion on a converted map's rock over that of some hazard curves."""
+    on_600 = tags.get("stations_model") in ("si-midorikawa", "midorikawa-ohtake")
+    if on_600 and (measure, vs30_m_s) == ("pgv", 400):
+        # Such curves were scaled from the very ground that the stations are over.
+        return rock_factor(tags, measure, MODEL_VS30_M_S) / PGV_400_OVER_600
+    # A reference profile is the user's own word on what rock of its Vs30 is like.
+    if round(vs30_m_s) == float(tags["reference_vs30_m_s"]):
+        return 1.0
+    return rock_factor(tags, measure, vs30_m_s)
 
 
 @dataclass(frozen=True, eq=False)

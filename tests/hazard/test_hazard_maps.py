@@ -11,6 +11,7 @@ from fixtures.levels import (
     HOLE,
     MEASURES,
     SOFT,
+    TAGS,
     factor,
     level_build,
     power_law_curves,
@@ -186,6 +187,19 @@ def test_interpolation_crosses_no_gap_and_does_not_jump_at_an_edge():
     found = (blend.weights * x_m.ravel()[blend.corners]).sum(axis=1)
     assert found == pytest.approx([1300, 1300, 3000])
     assert blend.outside_m == pytest.approx([0, 10, 17e3])
+
+
+@pytest.mark.parametrize("model", ["si-midorikawa", "midorikawa-ohtake"])
+def test_japans_curves_go_back_to_the_ground_of_the_stations_model(model, tmp_path):
+    """The national maps' bedrock has 1.41 times the PGV of the models' 600 m/s."""
+    on_600 = {"bedrock_vs_m_s": "600", "reference_vs30_m_s": "600"}
+    tags = TAGS | on_600 | {"stations_model": model}
+    build = level_build(tmp_path / "maps", levels_g=(), tags=tags)
+    curves = EVEN[EVEN["measure"] == "PGV"]
+    place = ampgrid.hazard_at(build, 139.501, 35.749, curves=curves, rock_vs30_m_s=400)
+    rock, surface = place.spectrum["level"]
+    assert rock == pytest.approx(80 * (1e-4 / RATE) ** 0.4, rel=1e-4)
+    assert surface == pytest.approx(rock / 1.41 * factor(0.01)[0, 0], rel=1e-4)
 
 
 def test_a_place_has_the_closed_forms_curve_and_spectrum(
