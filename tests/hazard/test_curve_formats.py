@@ -125,3 +125,9 @@ def test_one_bad_curve_among_many_costs_that_curve(tmp_path):
 def test_what_is_ambiguous_or_impossible_is_refused(name, text, message, tmp_path):
     with pytest.raises(InputError, match=message):
         read(written(tmp_path / name, text))
+
+
+def test_a_curve_for_some_of_japans_earthquakes_is_pointed_out(tmp_path):
+    answer = JSHIS | {"metaData": JSHIS["metaData"] | {"eqcode": "LND_MTTL"}}
+    with pytest.warns(AmpgridWarning, match="LND_MTTL alone"):
+        read(written(tmp_path / "hzcv.json", json.dumps(answer)))

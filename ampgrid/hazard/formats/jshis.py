@@ -11,14 +11,15 @@ import re
 import numpy as np
 
 from ampgrid.arrays import Floats
-from ampgrid.errors import InputError
+from ampgrid.errors import InputError, warn
 from ampgrid.grid import mesh
 from ampgrid.hazard.curves import CurveBlock, annual_rate
 from ampgrid.tables import Column, Member, read_table, read_text
 
 _DOWNLOAD = re.compile(r"-HZD-.*-(\d{8})(?!\d)", re.ASCII)
 _YEARS = re.compile(r"(?<![A-Za-z])T(30|50)(?!\d)")
-_COLUMNS = (Column("BV", minimum=0), Column("TTL_MTTL", minimum=0, maximum=1))
+_ALL_EARTHQUAKES = "TTL_MTTL"
+_COLUMNS = (Column("BV", minimum=0), Column(_ALL_EARTHQUAKES, minimum=0, maximum=1))
 _BEDROCK_M_S = 400.0
 _AGAIN = "download hzcv.json again"
 
@@ -32,7 +33,7 @@ def read(member: Member, head: str) -> CurveBlock:
     """Read the curve of one mesh, which stands at its centre."""
     if (name := _DOWNLOAD.search(member.name)) and not head.startswith("{"):
         table = read_table(member, _COLUMNS)
-        levels, probabilities = table.numbers("BV"), table.numbers("TTL_MTTL")
+        levels, probabilities = table.numbers("BV"), table.numbers(_ALL_EARTHQUAKES)
         code, details = name[1], ""
     else:
         levels, probabilities, code, details = _read_answer(member)
@@ -70,6 +71,7 @@ def _read_answer(member: Member) -> tuple[Floats, Floats, str, str]:
             for key in ("sim", "prob")
         )
         code = str(details["meshcode"])
+        earthquakes = str(details.get("eqcode", _ALL_EARTHQUAKES))
     except (
         ValueError,
         LookupError,
@@ -88,4 +90,9 @@ def _read_answer(member: Member) -> tuple[Floats, Floats, str, str]:
     if len(levels) != len(probabilities) or not possible.all():
         problem = "each level in sim needs a probability from 0 to 1 in prob"
         raise InputError(problem, mend=_AGAIN, file=file)
+    if earthquakes != _ALL_EARTHQUAKES:
+        warn(
+            f"{file} holds the hazard from the earthquakes {earthquakes[:40]} alone."
+            f" That from all is {_ALL_EARTHQUAKES}."
+        )
     return levels, probabilities, code, str(details)
