@@ -44,7 +44,15 @@ class Levels:
     @classmethod
     def of(cls, pga_g: Sequence[float], soil: Soil, conversion: Conversion) -> Self:
         """Scale the earthquake of the linear maps to each level."""
-        smoothing = conversion.motion.smoothing
+        footing, smoothing = conversion.correction.footing, conversion.motion.smoothing
+        # Fourier site terms come from small earthquakes, and peaks from flatfiles.
+        if footing and footing.reference.kind != "fourier":
+            warn(
+                "[nonlinear] takes the stations' ratios of peak motion for those of"
+                " weak shaking. If strong records are among them, the soil softens"
+                " twice, and short periods come out too low. Estimate them from"
+                " records under about 0.05 g."
+            )
         motion = StrongMotion(
             conversion.meter, conversion.reference_peaks, smoothing, soil
         )

@@ -142,6 +142,16 @@ def test_a_project_takes_its_own_curves_and_records_them(wedge):
     )
 
 
+@pytest.mark.parametrize("kind", ["fourier", "response"])
+def test_station_peaks_may_hold_softening_already(kind, wedge):
+    wedge.edit("[stations]", f'[stations]\nkind = "{kind}"\nreference_vs30_m_s = 760')
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        make_plan(open_project(configure(wedge, "pga_g = [0.3]").file), 16)
+    warned = any("softens twice" in str(each.message) for each in caught)
+    assert warned == (kind == "response")
+
+
 def test_a_model_without_soil_is_warned_of(wedge):
     configure(wedge, "pga_g = [0.3]\nsoil_vs_m_s = 300")
     with pytest.warns(AmpgridWarning, match="every level's maps are linear"):
