@@ -125,7 +125,7 @@ class AmplificationMaps:
             rasters,
             synthetic=build.synthetic,
             from_theory=build.theory_only,
-            credit=build.provenance.get("credit", ""),
+            credit=build.credit,
             description=description,
             notes=notes,
             provenance={**provenance, "build": source},

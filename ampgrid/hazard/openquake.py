@@ -71,6 +71,7 @@ def write_job_lines(folder: Path, maps: AmplificationMaps, note: str) -> None:
     shared = [
         f"Written by ampgrid, format {FORMAT_VERSION}.",
         maps.description,
+        *maps.build.credit.splitlines(),
         note,
         "The ground-motion model must declare a reference velocity of at least"
         f" {maps.reference_vs30_m_s:g} m/s.",

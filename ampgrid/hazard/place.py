@@ -122,6 +122,7 @@ def hazard_at(
                 result.spectrum,
                 title or f"Hazard at {lon:g}, {lat:g}",
                 ". ".join([*cautions, hazard.description]),
+                build.credit,
             )
     return result
 

@@ -31,6 +31,7 @@ def write_shakemap(path: Path, maps: AmplificationMaps, taper_km: float) -> list
         **_geometry(target),
         "reference_vs30_m_s": maps.reference_vs30_m_s,
         "description": maps.description,
+        "credit": maps.build.credit,
         "instructions": instructions(maps.reference_vs30_m_s),
     }
     # HDF5 can crash when a disk fills, so it compresses into memory and Python writes.

@@ -196,8 +196,20 @@ def query(
             theoretical,
             corrected if opened.settings.stations else None,
             title + (" (synthetic data)" if opened.settings.synthetic else ""),
+            f"{_relative_to(correction.reference)} {opened.settings.credit}",
         )
     return cell
+
+
+def _relative_to(corrected: Reference) -> str:
+    """Say what a figure's two curves are, since they need not share a rock."""
+    theory = f"The theory is Fourier amplification over {Reference().words}."
+    if (corrected.kind, corrected.rock) == ("fourier", "half-space"):
+        return theory
+    ratio = "Fourier" if corrected.kind == "fourier" else "response-spectral"
+    return (
+        f"{theory} The corrected curve is {ratio} amplification over {corrected.words}."
+    )
 
 
 def _frequencies(

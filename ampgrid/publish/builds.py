@@ -74,6 +74,11 @@ class Build:
         """Whether no station corrected the maps."""
         return bool(self.provenance.get("theory_only"))
 
+    @property
+    def credit(self) -> str:
+        """Whose data the maps were made from."""
+        return str(self.provenance.get("credit") or "")
+
     def find(self, quantity: str) -> list[Raster]:
         """Return a quantity's rasters on the map's grid, shortest period first."""
         return select(self.rasters, quantity)

@@ -17,9 +17,10 @@ def draw_column(
     theoretical: Floats,
     corrected: Floats | None,
     title: str,
+    note: str,
 ) -> None:
     """Draw the figure that `ampgrid.publish.plot_column` describes."""
-    with figure(path, 10, 4.8, title) as drawing:
+    with figure(path, 10, 4.8, title, note) as drawing:
         drawing.text(0.08, 0.95, title, va="top", size=13, weight="bold")
         profile = drawing.add_axes((0.08, 0.12, 0.27, 0.73))
         spectra = drawing.add_axes((0.44, 0.12, 0.53, 0.73))

@@ -1,6 +1,7 @@
 """The look that all figures share, and saving them."""
 
 import logging
+import textwrap
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -11,6 +12,7 @@ import matplotlib as mpl
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.font_manager import findSystemFonts, fontManager
+from matplotlib.transforms import Bbox
 
 from ampgrid.arrays import StrPath
 from ampgrid.errors import InputError, warn
@@ -48,12 +50,13 @@ _STYLE: dict[Any, Any] = {
 
 @contextmanager
 def figure(
-    path: StrPath, width_in: float, height_in: float, text: str
+    path: StrPath, width_in: float, height_in: float, text: str, foot: str = ""
 ) -> Iterator[Figure]:
     """Give a figure to draw on, and save it in the format that its suffix names.
 
-    ``text`` is all that it will show of the user's words, and picks the fonts. It
-    stays out of pyplot, so it needs no screen and disturbs no notebook.
+    ``text`` is all that it will show of the user's words, and picks the fonts.
+    ``foot`` is small print, for which the page grows downward. The figure stays out
+    of pyplot, so it needs no screen and disturbs no notebook.
     """
     suffix = Path(path).suffix.lower().lstrip(".")
     if suffix not in {"png", "pdf", "svg", "jpg", "jpeg", "eps"}:
@@ -62,15 +65,36 @@ def figure(
     with mpl.rc_context(), _few_font_warnings(path):
         mpl.rcdefaults()
         mpl.rcParams.update(_STYLE)
-        mpl.rcParams["font.family"] = ["DejaVu Sans", *_fallback_fonts(text)]
+        mpl.rcParams["font.family"] = ["DejaVu Sans", *_fallback_fonts(text + foot)]
         drawing = Figure(figsize=(width_in, height_in), dpi=140)
         FigureCanvasAgg(drawing)
         yield drawing
+        options: dict[str, Any] = {}
+        if suffix == "png":
+            options["pil_kwargs"] = {"compress_level": 3}
+        if foot:
+            options["bbox_inches"] = _write_foot(drawing, foot)
         with atomic(path) as temporary:
-            if suffix == "png":
-                drawing.savefig(temporary, pil_kwargs={"compress_level": 3})
-            else:
-                drawing.savefig(temporary)
+            drawing.savefig(temporary, **options)
+
+
+def _write_foot(drawing: Figure, text: str) -> Bbox:
+    """Write under a figure, and return the page that holds both, in inches."""
+    width_in, height_in = drawing.get_size_inches()
+    size, margin_in = 8, 0.8
+    lines = wrapped(text, int((width_in - 2 * margin_in) * 72 / (0.55 * size)), 6)
+    drawing.text(
+        margin_in / width_in, 0, "\n".join(lines), va="top", size=size, color=MUTED
+    )
+    return Bbox([[0, -0.1 - len(lines) * 1.3 * size / 72], [width_in, height_in]])
+
+
+def wrapped(text: str, letters: int, most: int) -> list[str]:
+    """Break text into at most `most` lines, each as wide as so many Latin letters."""
+    # Control characters become spaces, and a wide one is padded while wrapping.
+    padded = "".join(max(c, " ") + "\0" * is_wide(c) for c in text)
+    lines = textwrap.wrap(padded, max(letters, 8), max_lines=most, placeholder=" …")
+    return [line.replace("\0", "") for line in lines]
 
 
 def is_wide(character: str) -> bool:

@@ -16,7 +16,12 @@ _LEGEND_ROWS = 14
 
 
 def draw_hazard(
-    path: StrPath, curves: pd.DataFrame, spectrum: pd.DataFrame, title: str, note: str
+    path: StrPath,
+    curves: pd.DataFrame,
+    spectrum: pd.DataFrame,
+    title: str,
+    note: str,
+    credit: str,
 ) -> None:
     """Draw the figure that `ampgrid.publish.pictures.plot_hazard` describes."""
     units = list(curves["unit"].unique())
@@ -24,7 +29,7 @@ def draw_hazard(
     has_spectra = accelerations["measure"].nunique() > 1
     panels = max(len(units) + has_spectra, 1)
     width_in = max(4.4 * panels, 7)
-    with figure(path, width_in, 5.2, title) as drawing:
+    with figure(path, width_in, 5.2, title, credit) as drawing:
         left = 0.85 / width_in
         drawing.text(left, 0.96, title, va="top", size=13, weight="bold")
         lines = textwrap.fill(note, int(14 * width_in))

@@ -1,7 +1,6 @@
 """overview.png: the maps side by side, for a first look."""
 
 import math
-import textwrap
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -13,7 +12,7 @@ from matplotlib.figure import Figure
 from ampgrid.arrays import Floats, StrPath
 from ampgrid.publish import panels
 from ampgrid.publish.builds import Build
-from ampgrid.publish.figures import MUTED, figure, is_wide
+from ampgrid.publish.figures import MUTED, figure, wrapped
 from ampgrid.publish.frame import Frame
 from ampgrid.publish.layers import Layer
 from ampgrid.publish.publication import Publication
@@ -74,12 +73,8 @@ class _Paragraph:
 
     @classmethod
     def wrap(cls, text: str, width: float, most: int = 5, **style: Any) -> Self:
-        # Control characters become spaces, and a wide one is padded while wrapping.
-        padded = "".join(max(c, " ") + "\0" * is_wide(c) for c in text)
         letter = style["size"] / 72 * (0.64 if "weight" in style else 0.55)
-        letters = max(int(width / letter), 8)
-        lines = textwrap.wrap(padded, letters, max_lines=most, placeholder=" …")
-        return cls([line.replace("\0", "") for line in lines], style)
+        return cls(wrapped(text, int(width / letter), most), style)
 
     @property
     def height(self) -> float:

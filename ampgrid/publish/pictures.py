@@ -23,6 +23,7 @@ def plot_column(
     theoretical: Floats,
     corrected: Floats | None = None,
     title: str = "",
+    note: str = "",
 ) -> None:
     """Draw a column's velocity profile beside its spectra, as PNG, PDF or SVG.
 
@@ -33,16 +34,24 @@ def plot_column(
         zero thickness are skipped.
     frequency_hz, theoretical, corrected
         Shape (frequencies,). Without ``corrected`` only the theory is drawn.
+    note
+        Small print for the foot of the figure.
     """
     from ampgrid.publish.column_plot import draw_column
 
-    draw_column(path, thickness_m, vs_m_s, frequency_hz, theoretical, corrected, title)
+    spectra = frequency_hz, theoretical, corrected
+    draw_column(path, thickness_m, vs_m_s, *spectra, title, note)
 
 
 def plot_hazard(
-    path: StrPath, curves: pd.DataFrame, spectrum: pd.DataFrame, title: str, note: str
+    path: StrPath,
+    curves: pd.DataFrame,
+    spectrum: pd.DataFrame,
+    title: str,
+    note: str,
+    credit: str,
 ) -> None:
     """Draw the tables of `ampgrid.hazard_at`: curves, and uniform-hazard spectra."""
     from ampgrid.publish.hazard_plot import draw_hazard
 
-    draw_hazard(path, curves, spectrum, title, note)
+    draw_hazard(path, curves, spectrum, title, note, credit)

@@ -57,7 +57,8 @@ def make_build(folder, grid=MESH, pattern=None, *, hazard=True, sigma=False):
             write_cog(stage.folder / layer.file, grid, layer, level * pattern)
             for layer, level in layers
         ]
-        write_provenance(stage.folder, Publication("marked", rasters, synthetic=True))
+        record = Publication("marked", rasters, synthetic=True, credit="Ours\n地盤")
+        write_provenance(stage.folder, record)
     return folder
 
 
@@ -104,6 +105,14 @@ def test_the_shakemap_file_has_centres_no_nan_and_its_rock(build, run, tmp_path)
         assert grid.attrs["ymax"] == pytest.approx(35.75 - 1 / 960, abs=1e-9)
         assert grid.attrs["reference_vs30_m_s"] == 760
         assert "Synthetic" in grid.attrs["description"]
+
+
+@pytest.mark.filterwarnings("ignore::ampgrid.AmpgridWarning")
+def test_both_exports_keep_the_credit(build, tmp_path):
+    with h5py.File(export_shakemap(build, tmp_path / "a.hdf").path) as file:
+        assert file.attrs["credit"] == "Ours\n地盤"
+    export_openquake(build, tmp_path / "oq")
+    assert "\n# Ours\n# 地盤\n" in (tmp_path / "oq/job_lines.ini").read_text("utf-8")
 
 
 def test_the_taper_runs_from_the_edge_inward(build, tmp_path):

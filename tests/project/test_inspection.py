@@ -1,6 +1,7 @@
 """``transfer``, ``fit`` and ``query``, from the command line."""
 
 import io
+import re
 
 import numpy as np
 import pandas as pd
@@ -84,6 +85,16 @@ def test_query_gives_the_maps_pixel_and_its_column(run, wedge, tmp_path, correct
         0,
     ]
     assert plot.read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.filterwarnings("ignore::ampgrid.AmpgridWarning")
+def test_a_querys_figure_names_each_curves_rock_and_the_credit(wedge, tmp_path):
+    wedge.edit("synthetic = true", 'credit = "Data of the Survey."')
+    wedge.edit("[stations]", "[stations]\nreference_vs30_m_s = 760")
+    ampgrid.query(wedge.file, 139.1, 35.05, plot=tmp_path / "cell.svg")
+    # Matplotlib puts each line of text in a comment beside its outlines.
+    shown = " ".join(re.findall("<!-- (.*) -->", (tmp_path / "cell.svg").read_text()))
+    assert "over rock of Vs30 760 m/s. Data of the Survey." in shown
 
 
 def test_fit_takes_places_from_a_station_list(run, wedge):
