@@ -157,7 +157,8 @@ def hazard(
 ) -> None:
     """Map the hazard at the surface, from hazard curves on rock.
 
-    Prints the range of each map or, with --at, the place's spectrum and curves.
+    Prints the range of each map or, with --at, the place's spectrum and, unless they
+    go to --out, its curves.
     """
     import pandas as pd
 
@@ -175,7 +176,9 @@ def hazard(
     }
     if at is not None:
         place = hazard_at(folder, *numbers(at, "--at", 2), out=out, **options)
-        tables = {"spectrum": place.spectrum, "curve": place.curves}
+        tables = {"spectrum": place.spectrum}
+        if out is None:
+            tables["curve"] = place.curves
         emit(pd.concat(tables, names=["table"]).reset_index("table"), None)
         if out is not None:
             say(f"Wrote the curves and the spectrum. See {out / 'hazard.png'}")

@@ -206,12 +206,11 @@ def test_a_place_has_the_closed_forms_curve_and_spectrum(
     build_with_levels, run, tmp_path
 ):
     EVEN.to_csv(tmp_path / "curves.csv", index=False)
-    outcome = run(
+    command = (
         *("hazard", build_with_levels, "--curves", tmp_path / "curves.csv"),
         *("--rock-vs30", 760, "--sigma", 0.3, "--at", "139.501,35.749"),
-        *("--out", tmp_path / "place"),
     )
-    rows = pd.read_csv(io.StringIO(outcome.stdout)).query("ground == 'surface'")
+    rows = pd.read_csv(io.StringIO(run(*command).stdout)).query("ground == 'surface'")
     spectrum = rows.query("table == 'spectrum'")
     assert spectrum["measure"].tolist() == ["PGA", "SA(0.3)", "PGV"]
     expected = closed_form(RATE, 0.3)[0, 0] * np.array([1, 2, 80])
@@ -220,6 +219,8 @@ def test_a_place_has_the_closed_forms_curve_and_spectrum(
     expected = 0.00321298 * (curve["level"] / 0.6) ** (-2.5 / 0.7)
     assert len(curve) == 10
     assert curve["annual_rate"].tolist() == pytest.approx(list(expected), rel=1e-3)
+    printed = run(*command, "--out", tmp_path / "place").stdout
+    assert pd.read_csv(io.StringIO(printed))["table"].tolist() == ["spectrum"] * 6
     assert len(pd.read_csv(tmp_path / "place/spectrum.csv")) == 6
     assert (tmp_path / "place/hazard.png").read_bytes().startswith(b"\x89PNG")
 
