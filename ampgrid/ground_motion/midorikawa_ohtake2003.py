@@ -13,7 +13,6 @@ from numpy.typing import ArrayLike
 from ampgrid.arrays import Floats
 from ampgrid.ground_motion.kinds import term_for_kind
 
-REFERENCE_VS30_M_S = 600.0
 DEEPEST_SHALLOW_KM = 30.0
 
 

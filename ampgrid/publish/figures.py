@@ -92,18 +92,18 @@ def _write_foot(drawing: Figure, text: str) -> Bbox:
 def wrapped(text: str, letters: int, most: int) -> list[str]:
     """Break text into at most `most` lines, each as wide as so many Latin letters."""
     # Control characters become spaces, and a wide one is padded while wrapping.
-    padded = "".join(max(c, " ") + "\0" * is_wide(c) for c in text)
+    padded = "".join(max(c, " ") + "\0" * _is_wide(c) for c in text)
     lines = textwrap.wrap(padded, max(letters, 8), max_lines=most, placeholder=" …")
     return [line.replace("\0", "") for line in lines]
 
 
-def is_wide(character: str) -> bool:
+def _is_wide(character: str) -> bool:
     """Whether a character is East Asian, and so as wide as two Latin ones."""
     return character >= _FIRST_CJK
 
 
 def _fallback_fonts(text: str) -> list[str]:
-    if not any(map(is_wide, text)):
+    if not any(map(_is_wide, text)):
         return []
     # Matplotlib caches its list of fonts, and so misses any installed since.
     for file in set(findSystemFonts()) - {font.fname for font in fontManager.ttflist}:

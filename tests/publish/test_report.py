@@ -14,8 +14,10 @@ from selenium.webdriver.support.ui import WebDriverWait
 
 from ampgrid.grid import Grid, make_grid
 from ampgrid.publish import Layer, Publication, StationCurves, write_cog, write_report
+from ampgrid.publish.builds import Build
 from ampgrid.publish.report import payload
 from ampgrid.publish.report.payload import pack
+from ampgrid.publish.report.summary import summary
 
 FLAGS = (
     "--headless --disable-gpu --disable-quic --no-first-run --disable-sync "
@@ -338,6 +340,20 @@ def test_the_top_gives_the_reference_the_error_and_the_limits(page, tmp_path):
     assert "Not measured" in page.text("#error")
     assert "No station corrects" in page.text("#limits")
     assert "taken to be linear" in page.text("#limits")
+
+
+@pytest.mark.parametrize(("error", "doubted"), [(0.0002, False), (0.2, True)])
+def test_a_tie_with_a_baseline_matters_only_if_there_is_an_error(
+    error, doubted, mesh_example
+):
+    scores = pd.DataFrame({"method": ["spectral", "theory"], "period_s": 1.0, "n": 9})
+    publication = replace(
+        mesh_example.publication,
+        scores=scores.assign(rmse_log10=error),
+        provenance={"correction": {"method": "spectral"}},
+    )
+    top = summary(Build(mesh_example.folder, publication.rasters), publication)
+    assert ("a simple baseline" in top) == doubted
 
 
 def test_tables_and_ratio_maps_follow_the_map(page, mesh_example):

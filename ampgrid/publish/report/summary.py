@@ -33,6 +33,8 @@ _DOUBTFUL = {
 }
 # Errors within 2% of one another are a tie.
 _TIE = 0.98
+# An error this small, in log10, is none, and cannot be bettered.
+_ROUNDING = 0.001
 _SAME_PLACE_KM = 0.05
 _SAMPLED_SIDE = 1024
 
@@ -158,7 +160,7 @@ def _no_gain(publication: Publication) -> Iterator[str]:
     if (scores := _held_out(publication)) is None:
         return
     own, best = (rows.groupby("period_s")["rmse_log10"].min() for rows in scores)
-    lost = own.index[own > _TIE * best.reindex(own.index)]
+    lost = own.index[(own > _TIE * best.reindex(own.index)) & (own > _ROUNDING)]
     if len(lost):
         periods = f"{listed(f'{period_s:g}' for period_s in lost)} s"
         where = "any period" if len(lost) == len(own) > 1 else periods
