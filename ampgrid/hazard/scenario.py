@@ -29,6 +29,7 @@ from ampgrid.publish.builds import PROVENANCE
 from ampgrid.publish.staging import staged
 from ampgrid.tables import write_table
 
+_USUAL_PGV = "si-midorikawa"
 _USUAL_REACH_KM = 300
 _OUT_OF_REACH_KM = 1000
 
@@ -133,14 +134,14 @@ def scenario(
 def _pgv_model(maps: AmplificationMaps, asked: str | None) -> str:
     """Prefer the model whose residuals the stations' PGV amplification is."""
     own = maps.rasters["PGV"].layer.tags.get("stations_model")
-    if own not in ("si-midorikawa", "midorikawa-ohtake"):
-        return asked or "si-midorikawa"
-    if asked and asked != own:
+    model = asked or ("midorikawa-ohtake" if own == "midorikawa-ohtake" else _USUAL_PGV)
+    if own and model != own:
         warn(
             f"The stations were estimated against {PGV_MODELS[own]}, so with another"
-            " model of PGV their own records will not come back."
+            " model of PGV their own records will not come back. Use"
+            f" --pgv-model {own}."
         )
-    return asked or own
+    return model
 
 
 def _write_maps(

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import rasterio
+from fixtures.levels import GRID as SMALL
+from fixtures.levels import TAGS, factor, level_build
 from pyproj import Geod
 
 from ampgrid import publish, scenario
@@ -123,6 +125,19 @@ def test_the_models_own_rock_gets_the_models_own_motion(result):
     for name, measure in (("pga_gal", "pga"), ("sa_1s_gal", 1.0)):
         expected = kanno2006.median(measure, 7, x_km, 10, 600) * marked()
         np.testing.assert_allclose(read(result, name), expected, rtol=1e-3)
+
+
+def test_pgv_comes_back_only_with_the_stations_own_model(tmp_path, no_picture):
+    on_600 = {"bedrock_vs_m_s": "600", "reference_vs30_m_s": "600"}
+    tags = TAGS | on_600 | {"stations_model": "kanno"}
+    maps = level_build(tmp_path / "maps", levels_g=(), tags=tags)
+    lon, lat = np.ravel(SMALL.lonlat([0], [0]))
+    below = {"magnitude": 6, "hypocentre": (lon, lat, 20), "point_source": True}
+    own = scenario(maps, tmp_path / "own", pgv_model="kanno", **below)
+    # Kanno's equation with its site term, at Mw 6, 20 km and 600 m/s.
+    assert read(own, "pgv_cm_s")[0, 0] / factor(0.01)[0, 0] == pytest.approx(5.27, 0.01)
+    with pytest.warns(AmpgridWarning, match="--pgv-model kanno"):
+        scenario(maps, tmp_path / "other", **below)
 
 
 @pytest.mark.parametrize("vs30_m_s", [400, 3200])
