@@ -87,8 +87,8 @@ def scenario(
         "crustal", "interplate" or "intraslab".
     pgv_model
         "si-midorikawa", "midorikawa-ohtake" or "kanno". PGA and SA are always Kanno's.
-        By default it is the one that the stations' PGV was estimated against, or else
-        the first.
+        By default it is the one that the stations were estimated against; if there
+        is none, or with `anomalous`, it is the first.
     point_source
         Measure distance to the hypocentre itself.
     anomalous
@@ -110,7 +110,7 @@ def scenario(
             hypocentre,
             fault,
             kind=kind,
-            pgv_model=_pgv_model(maps, pgv_model),
+            pgv_model=_pgv_model(maps, pgv_model, anomalous=anomalous),
             point_source=point_source,
             anomalous=anomalous,
         )
@@ -131,10 +131,11 @@ def scenario(
     return Scenario(Path(out), paths, classes)
 
 
-def _pgv_model(maps: AmplificationMaps, asked: str | None) -> str:
+def _pgv_model(maps: AmplificationMaps, asked: str | None, *, anomalous: bool) -> str:
     """Prefer the model whose residuals the stations' PGV amplification is."""
     own = maps.rasters["PGV"].layer.tags.get("stations_model")
-    model = asked or ("midorikawa-ohtake" if own == "midorikawa-ohtake" else _USUAL_PGV)
+    # The terms for anomalous intensity belong to the usual model alone.
+    model = asked or (own if own and not anomalous else _USUAL_PGV)
     if own and model != own:
         warn(
             f"The stations were estimated against {PGV_MODELS[own]}, so with another"

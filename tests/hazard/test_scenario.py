@@ -133,11 +133,11 @@ def test_pgv_comes_back_only_with_the_stations_own_model(tmp_path, no_picture):
     maps = level_build(tmp_path / "maps", levels_g=(), tags=tags)
     lon, lat = np.ravel(SMALL.lonlat([0], [0]))
     below = {"magnitude": 6, "hypocentre": (lon, lat, 20), "point_source": True}
-    own = scenario(maps, tmp_path / "own", pgv_model="kanno", **below)
+    own = scenario(maps, tmp_path / "own", **below)
     # Kanno's equation with its site term, at Mw 6, 20 km and 600 m/s.
     assert read(own, "pgv_cm_s")[0, 0] / factor(0.01)[0, 0] == pytest.approx(5.27, 0.01)
     with pytest.warns(AmpgridWarning, match="--pgv-model kanno"):
-        scenario(maps, tmp_path / "other", **below)
+        scenario(maps, tmp_path / "other", pgv_model="si-midorikawa", **below)
 
 
 @pytest.mark.parametrize("vs30_m_s", [400, 3200])
