@@ -34,7 +34,7 @@ _SAMPLES = [
 ]
 # Words whose digits are no period.
 _WITH_DIGITS = re.compile(r"log_?10|s2s|rotd[0-9]+|vs30")
-_PEAK = re.compile(r"(?<![a-z])pg[avd](?![a-z])")
+_PEAK = re.compile(r"(?<![a-z])(?:pg[avd]|mmi)(?![a-z])")
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ from ampgrid.stations.headers import UNKNOWN_BASE, Heading, parse_sample, scale_
 from ampgrid.stations.settings import NO_OPTIONS, TableOptions, setting
 from ampgrid.tables import FREQUENCY, PERIOD, Column, Table
 from ampgrid.tables.columns import header_key
-from ampgrid.tables.header import Schema
+from ampgrid.tables.header import Claims, Schema
 
 SIGMA = Column(
     "sigma_log10",
@@ -61,6 +61,8 @@ _LARGEST_LOG10 = 6
 _FILL_VALUES = (999, 999.9, 999.99, 9999, 9999.9, 9999.99, 32767, 65535, 99999, 999999)
 _LOG_FILL_VALUES = (9, 9.9, 9.99, 9.999, 99, 99.9, 99.99)
 _TOWERING = 5
+#: Headers that give the rows' periods only in a table that has no better one.
+LOOSE_AXES = ("t", "f", "imt", "tsec", "frequencies")
 
 _SET_LOGS = setting("scale", '"ln" or "log10"', "ln or log10")
 _IF_MISSING = "If it marks a missing value, leave the cell blank or set " + setting(
@@ -83,7 +85,7 @@ class Measured(Column):
 def sample_columns(*, points: bool) -> list[Column]:
     """Return frequency_hz and period_s, in which 0, -1 or PGA marks a peak motion."""
     # Among plain points, a column T or f may well be a property of the site.
-    hz, s = ((), ()) if points else (("f",), ("t",))
+    hz, s = ((), ()) if points else (("frequencies", "f"), ("t",))
     return [
         replace(
             column,
@@ -96,8 +98,8 @@ def sample_columns(*, points: bool) -> list[Column]:
             mend="give a positive number, or PGA or PGV for a row to be skipped",
         )
         for column, axis, aliases in (
-            (FREQUENCY, FREQUENCY.name, ("frequencies", *hz)),
-            (PERIOD, PERIOD.name, ("periods", "period_seconds", "t_sec", "imt", *s)),
+            (FREQUENCY, FREQUENCY.name, hz),
+            (PERIOD, PERIOD.name, ("period_seconds", "t_sec", "imt", *s)),
         )
     ]
 
@@ -124,7 +126,25 @@ class StationSchema(Schema):
                 error.file, error.line = file, line
                 raise
         nodata = self.options.nodata
+        for position, column in matched.items():
+            # A header that is merely like n_records may count something else.
+            if column == RECORDS and self.renamed(fields[position]) != RECORDS.name:
+                matched[position] = replace(column, dispensable=True)
         return {i: replace(matched[i], nodata=nodata) for i in sorted(matched)}
+
+    def claims(self, fields: Sequence[str]) -> Claims:
+        """Pass over such as T beside frequency_hz, where it is the site's period."""
+        claims = super().claims(fields)
+        axes = claims.keys() & {FREQUENCY.name, PERIOD.name}
+        loose = {
+            axis
+            for axis in axes
+            if all(
+                header_key(self.renamed(fields[position])) in LOOSE_AXES
+                for _, position, _ in claims[axis]
+            )
+        }
+        return {n: c for n, c in claims.items() if n not in loose or loose == axes}
 
     def count_named(self, fields: Sequence[str]) -> int:
         """Count the value too, in telling the header from a title."""
@@ -292,7 +312,14 @@ class StationSchema(Schema):
             if scale in ("", UNKNOWN_BASE):
                 scale = value.scale if value.scale in _TO_LOG10 else ""
             if scale in _TO_LOG10:
-                return self._columns(family, spare, SIGMA.name, scale)
+                columns = self._columns(family, spare, SIGMA.name, scale)
+                if key == header_key(SIGMA.name):
+                    return columns
+                most = (SIGMA.maximum or 0) / _TO_LOG10[scale]
+                return {
+                    position: replace(column, minimum=0, maximum=most, dispensable=True)
+                    for position, column in columns.items()
+                }
             misspelt = difflib.get_close_matches(key, ["sigmalog10"], cutoff=0.85)
             if misspelt or scale is not None or scale_in(moved, scatters) is not None:
                 unused.append(spare[min(family)].strip())
@@ -327,9 +354,17 @@ def _scale_of_ratio(key: str) -> str:
     return scale_in(key, _AMPLIFICATION | set(_IMPLIED)) or ""
 
 
+def for_points(value: str, options: TableOptions) -> TableOptions:
+    """Keep in percent a column of points that is asked for by such a name."""
+    if options.scale or _scale_of_ratio(header_key(value)) != "percent":
+        return options
+    return options.model_copy(update={"scale": "linear"})
+
+
 def is_converted(value: str, options: TableOptions) -> bool:
-    """Whether the column `value` holds other numbers than the factors that are read."""
-    return (options.scale or _scale_of_ratio(header_key(value))) not in ("", "linear")
+    """Whether a column of points holds other numbers than the factors that are read."""
+    scale = for_points(value, options).scale or _scale_of_ratio(header_key(value))
+    return scale not in ("", "linear")
 
 
 def _as_spectrum(family: _Family) -> _Family:

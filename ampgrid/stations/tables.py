@@ -13,7 +13,14 @@ from ampgrid.reference.storage import (
     stored_reference,
     with_reference,
 )
-from ampgrid.stations.layout import RECORDS, SIGMA, long_form, sample_columns
+from ampgrid.stations.layout import (
+    LOOSE_AXES,
+    RECORDS,
+    SIGMA,
+    for_points,
+    long_form,
+    sample_columns,
+)
 from ampgrid.stations.places import check_count, read_placed
 from ampgrid.stations.settings import NO_OPTIONS, TableOptions
 from ampgrid.stations.spectra import StationSpectra
@@ -28,13 +35,14 @@ from ampgrid.tables import (
     Table,
     frequencies_hz,
 )
+from ampgrid.tables.columns import header_key
 from ampgrid.tables.station_names import with_unique_names
 
 # Rows of one station may differ by this many degrees, about 200 m, through rounding.
 _SAME_PLACE = 0.002
 _NAMES_SHOWN = 8
 _PEAKS = {
-    peak: Column(f"{peak}_ratio", required=False, positive=True, blank_ok=True)
+    peak: Column(f"{peak}_ratio", required=False, positive=True, dispensable=True)
     for peak in ("pga", "pgv")
 }
 
@@ -83,6 +91,7 @@ def read_station_spectra(
         *REFERENCE_COLUMNS,
         *(column for column in _PEAKS.values() if column.name not in (value, *extra)),
     ]
+    options = for_points(value, options) if points else options
     table = long_form(read_placed(source, columns, options, value), value)
     table = _without_peaks(table, points=points)
     reference = stored_reference(table)
@@ -202,9 +211,11 @@ def _without_peaks(table: Table, *, points: bool) -> Table:
     for name in axes:
         blank = ~peak & np.isnan(table.numbers(name))
         table.refuse(blank, name, "this cell has no value", "fill it in")
+    # One imt on every row is a label of plain points.
+    is_label = header_key(table.header(axes[0])) in LOOSE_AXES
+    if points and (peak.all() or (is_label and table.frame[axes[0]].nunique() == 1)):
+        return replace(table, frame=table.frame.drop(columns=axes))
     if peak.all():
-        if points:
-            return replace(table, frame=table.frame.drop(columns=axes))
         raise table.error(0, axes[0], "no row has a value above 0", "add the periods")
     if peak.any():
         warn(

@@ -40,6 +40,9 @@ class Column:
         Reads a cell that is no plain number, or gives None.
     nodata
         A number that stands for a blank.
+    dispensable
+        Whether a cell that is no possible number is a blank with a warning, and no
+        error. It is for numbers that only refine a result.
     """
 
     name: str
@@ -53,6 +56,7 @@ class Column:
     mend: str = ""
     notation: Callable[[str], float | None] | None = None
     nodata: float | None = None
+    dispensable: bool = False
 
     def optional(self) -> "Column":
         """Return this column as one that a table may lack."""

@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import TypeAlias
 
 from ampgrid.errors import InputError, warn
 from ampgrid.tables.angles import ANGLES, angle_parts, angle_stem, parse_angle
@@ -13,6 +14,9 @@ from ampgrid.tables.columns import Column, header_key
 
 SPACES = " "
 """The separator that stands for any run of white space."""
+
+Claims: TypeAlias = dict[str, list[tuple[float, int, Column]]]
+"""For each column, the rank and the position of each field that could be it."""
 
 MOST_LINES_IN_ROW = 20
 
@@ -127,6 +131,11 @@ class Schema:
                     line=line,
                     column=name,
                 )
+            if others and not rank and _names_its_owner(others[0][0], column):
+                warn(
+                    f"{file}: the column {fields[position].strip()!r} is used, and not "
+                    f"{fields[others[0][1]].strip()!r}. Remove the one that is wrong."
+                )
             if name in ANGLES and not column.notation:
                 column = replace(column, notation=partial(parse_angle, name=name))
             matched[position] = column
@@ -158,9 +167,9 @@ class Schema:
                     known[header_key(alias)] = (rank, column)
         return known
 
-    def claims(self, fields: Sequence[str]) -> dict[str, list[tuple[int, int, Column]]]:
-        """For each column, the (rank, position) of each field that could be it."""
-        claims: dict[str, list[tuple[int, int, Column]]] = {}
+    def claims(self, fields: Sequence[str]) -> Claims:
+        """Find the fields that could be each column."""
+        claims: Claims = {}
         for position, field in enumerate(fields):
             text = self.renamed(field)
             chosen = self.rename and header_key(field) in self._renames
@@ -174,13 +183,15 @@ class Schema:
                 claims.setdefault(found.name, []).append(claim)
         return claims
 
-    def _as_angle(self, header: str) -> tuple[int, Column] | None:
+    def _as_angle(self, header: str) -> tuple[float, Column] | None:
         """Know lon and lat with a unit or a side, though less well than without."""
         for name in ANGLES if _MAY_BE_ANGLE.search(header) else ():
             stem = angle_stem(header, name)
             if stem in self._known and self._known[stem][1].name == name:
                 rank, column = self._known[stem]
-                return 1000 + 2 * rank + header_key(header).endswith("s"), column
+                behind = 0.25 + 0.25 * header_key(header).endswith("s")
+                is_owned = _names_its_owner(rank, column)
+                return rank + behind + (0 if is_owned else 1000), column
         return None
 
     def _warn_of_near_misses(
@@ -203,6 +214,11 @@ class Schema:
         names = [column.name for column in self.columns if column.required]
         wanted = ",".join(names or [column.name for column in self.columns])
         return f"it needs a header row with {wanted}, and the values in those units"
+
+
+def _names_its_owner(rank: float, column: Column) -> bool:
+    """Whether an alias is one such as ``station_lon``, listed before the bare name."""
+    return rank >= 1 and column.name in column.aliases[int(rank) :]
 
 
 def missing_column(

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ampgrid import limits
 from ampgrid.arrays import Ints, StrPath
-from ampgrid.errors import InputError
+from ampgrid.errors import InputError, warn
 from ampgrid.tables.angles import warn_of_whole_degrees, with_whole_angles
 from ampgrid.tables.archives import Member, only_member
 from ampgrid.tables.cells import (
@@ -212,7 +212,9 @@ def _convert(
     table = Table(frame, lines, file, fields, list(columns.values()), headers)
     table = with_whole_angles(table)
     for column in columns.values():
-        if table.has(column.name):
+        if column.dispensable:
+            _blank_impossible(table, column)
+        elif table.has(column.name):
             check_column(table, column)
     return table
 
@@ -236,6 +238,9 @@ def _parse(
         try:
             parsed[index] = parse(text)
         except CellError as error:
+            if column.dispensable:
+                parsed[index] = np.inf
+                continue
             raise InputError(
                 error.args[0],
                 mend=error.args[1],
@@ -245,6 +250,16 @@ def _parse(
                 value=text.strip(),
             ) from None
     return parsed
+
+
+def _blank_impossible(table: Table, column: Column) -> None:
+    if (bad := column.impossible(table.numbers(column.name))).any():
+        table.frame[column.name] = table.frame[column.name].mask(bad)
+        warn(
+            f"{table.file}: {table.header(column.name)!r} must be a number, "
+            f"{column.range_in_words}. It is taken as blank in {bad.sum():,} of "
+            f"{len(bad):,} rows, first on line {table.lines[bad.argmax()]}."
+        )
 
 
 def check_column(table: Table, column: Column) -> None:

@@ -291,3 +291,50 @@ def test_any_table_gives_positive_values_or_an_input_error(columns, points):
             return
     assert np.all(np.isfinite(spectra.value) & (spectra.value > 0))
     assert np.all(np.isfinite(spectra.distinct_hz) & (spectra.distinct_hz > 0))
+
+
+def beside(lines, header, cell):
+    return f"{lines[0]},{header}", *(f"{line},{cell}" for line in lines[1:])
+
+
+@pytest.mark.parametrize(("header", "cell"), [("T", 0.3), ("f", 3), ("imt", "FAS")])
+def test_a_loose_name_for_the_period_gives_way_to_a_clear_one(read, header, cell):
+    assert_plain(read(*beside(long("period_s,amplification"), header, cell)))
+    hz = long("frequency_hz,amplification", periods=("2", "0.5"))
+    assert_plain(read(*beside(hz, header, cell)))
+
+
+@pytest.mark.parametrize(
+    ("header", "cell"), [("n_events", "3 of 5"), ("sigma_ln", -999), ("pga_ratio", 0)]
+)
+def test_a_flaw_in_a_column_that_only_refines_costs_that_cell(read, header, cell):
+    with pytest.warns(AmpgridWarning, match=f"{header}.*blank in 4 of 4 rows"):
+        spectra = read(*beside(long("period_s,amplification"), header, cell))
+    assert_plain(spectra)
+    assert np.isnan([spectra.sigma_log10, spectra.n_records]).all()
+
+
+@pytest.mark.parametrize("imt", ["SA(1.0)", "MMI"])
+def test_one_imt_is_a_label_of_plain_points(read, imt):
+    lines = beside(("station,lon,lat", *PLACES), "imt,amplification", f"{imt},2")
+    assert not len(read(*lines, points=True).distinct_hz)
+
+
+def test_points_that_are_asked_for_in_percent_stay_in_percent(read):
+    lines = beside(("station,lon,lat", *PLACES), "amp (%)", 250)
+    assert list(read(*lines, value="amp (%)", points=True).value) == [250, 250]
+    assert list(read(*lines, points=True).value) == [2.5, 2.5]
+
+
+@pytest.mark.parametrize("units", [(" (deg)", " (deg)"), (" (°E)", " (°N)")])
+def test_a_stations_place_with_a_unit_comes_before_a_bare_one(read, units):
+    _, *rows = long("period_s,amplification")
+    header = "station,Station Longitude{},Station Latitude{}".format(*units)
+    lines = f"{header},period_s,amplification", *rows
+    assert_plain(read(*beside(lines, "Longitude,Latitude", "141,38")))
+
+
+def test_a_stations_place_beside_lon_and_lat_is_named(read):
+    lines = beside(long("period_s,amplification"), "sta_lon,sta_lat", "141,38")
+    with pytest.warns(AmpgridWarning, match="is used, and not 'sta_l"):
+        assert_plain(read(*lines))
