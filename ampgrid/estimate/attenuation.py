@@ -113,9 +113,12 @@ def describe_q(path: pd.DataFrame) -> list[str]:
         exponent, level = np.polyfit(
             np.log10(frequency_hz), np.log10(resolved[name]), 1
         )
+        # The frequencies share their records, so their errors do not average out.
+        error = (resolved[f"inverse_{name}_sigma"] * resolved[name]).median()
         lines.append(
             f"{label} is about {10**level:.0f} f^{exponent:.2f}, from the "
             f"{len(resolved)} of {len(path)} frequencies that resolve it "
-            f"({frequency_hz.min():g} to {frequency_hz.max():g} Hz)."
+            f"({frequency_hz.min():g} to {frequency_hz.max():g} Hz). Its standard "
+            f"error at one frequency is typically {error:.0%}."
         )
     return lines

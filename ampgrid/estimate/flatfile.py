@@ -15,7 +15,7 @@ import pandas as pd
 from ampgrid.arrays import StrPath
 from ampgrid.errors import InputError, warn
 from ampgrid.estimate.selection import Selection
-from ampgrid.estimate.usable_band import band_kind, usable_band
+from ampgrid.estimate.usable_band import band_kind, usable_band, warn_of_unread_limits
 from ampgrid.ground_motion.conversions import mw_from_mj_takemura
 from ampgrid.records.columns import (
     CHANNEL,
@@ -48,6 +48,11 @@ _KINDS = {
 def number(name: str, *aliases: str, required: bool = False) -> Column:
     """Describe a column of numbers that a record may lack."""
     return Column(name, aliases=aliases, required=required, blank_ok=True)
+
+
+def refinement(name: str, *aliases: str) -> Column:
+    """Describe a column of numbers in which a flaw costs that cell alone."""
+    return replace(number(name, *aliases), dispensable=True, nodata=MISSING_AT_OR_BELOW)
 
 
 def text(name: str, *aliases: str) -> Column:
@@ -83,8 +88,7 @@ _COLUMNS = (
     number("epicentral_km", "repi_km", "epi_dist", "EpiD (km)"),
     number("emec_mw"),
     number("nga_mw", "Earthquake Magnitude"),
-    number("ml"),
-    number("ms"),
+    *(replace(refinement(name), minimum=-2, maximum=10) for name in ("ml", "ms")),
     number("sensor_depth_m"),
     text("location_code"),
     text("housing", "housing_code", "hounsing"),
@@ -132,7 +136,9 @@ def read_flatfile(
     """
 
     def further(header: str) -> Column | None:
-        return number(header) if band_kind(header) else more(header) if more else None
+        if band_kind(header):
+            return refinement(header)
+        return more(header) if more else None
 
     table = read_table(source, [*_COLUMNS, *motions], more=further)
     if not table.has("distance_km") and not table.has("epicentral_km"):
@@ -143,6 +149,7 @@ def read_flatfile(
             mend="add the hypocentral distance, or epicentral_km",
         )
     records = _checked_numbers(table)
+    warn_of_unread_limits(table)
     limits = [name for name in records.columns if band_kind(name)]
     records = records.drop(columns=limits).join(usable_band(records[limits]))
     records = records.copy()  # Into one block, since pandas warns of hundreds.

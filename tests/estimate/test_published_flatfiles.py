@@ -227,3 +227,40 @@ def test_a_hundred_periods_give_no_warning():
     spectra = {f"sa_{t:.3f}s_gal": sa_gal(t) for t in np.linspace(0.05, 5, 111)}
     table = own(fmin=0.1, pga_gal=50, **spectra)
     assert_allclose(estimate_response_spectra(table).table.amplification, 2, rtol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("header", "limit"),
+    [
+        *(("LowestUsableFrequency", 0.4), ("fmin_mean_X", 0.4), ("usable_fmin", 0.4)),
+        *(("HPF_h", 0.3), ("H1Highpass", 0.3), ("usable_period_max", 3)),
+        ("Longest Usable Period for PSa - Ave. Component (sec)", 3),
+    ],
+)
+def test_other_agencies_names_for_the_usable_band(header, limit):
+    limits = {header: np.where(FILTERED, limit, np.nan)}
+    flatfile = own(sa_5s_gal=sa_gal(5, lowered=True), pga_gal=50, **limits)
+    table = estimate_response_spectra(flatfile).table
+    assert_allclose(table[["amplification", "n_records"]], [[2, 5]])
+
+
+def test_a_limit_that_may_be_something_else_is_named():
+    vertical = {"Lowest Usable Freq - UD (Hz)": 2}
+    flatfile = own(sa_1s_gal=sa_gal(1), pga_gal=50, Tmax=0.3, **vertical)
+    with pytest.warns(AmpgridWarning, match=r"not used: 'Tmax'\."):
+        assert_allclose(estimate_response_spectra(flatfile).table["amplification"], 2)
+
+
+@pytest.mark.parametrize("flaw", [{"Ms": 99}, {"ML": "4.5D"}, {"fmin": "?"}])
+def test_a_flaw_in_a_column_that_is_not_needed_stops_nothing(flaw):
+    flatfile = own(sa_1s_gal=sa_gal(1), pga_gal=50, **flaw)
+    with pytest.warns(AmpgridWarning, match="taken as blank"):
+        assert_allclose(estimate_response_spectra(flatfile).table["amplification"], 2)
+
+
+def test_pgv_is_scaled_with_its_records_spectrum():
+    # RotD100 of PGV is about 1.24 times its RotD50, as that of SA at 1 s is.
+    peaks = {"sa_1s_gal": sa_gal(1) / 1.24, "pgv_cm_s": sa_gal("pgv") / 1.24}
+    with pytest.warns(AmpgridWarning, match="RotD50"):
+        found = estimate_response_spectra(own(component="RotD50", pga_gal=50, **peaks))
+    assert_allclose(found.table[["amplification", "pgv_ratio"]], 2, rtol=0.02)

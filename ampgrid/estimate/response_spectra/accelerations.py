@@ -23,7 +23,8 @@ DEFINITIONS = (
 # The largest motion over all directions is the peak of the vector, as in Kanno's model.
 VECTOR_PEAK = ("", "rotd100")
 #: RotD100 over each smaller measure at these periods: geometric means over the 4,266
-#: records of GeoNet's flatfiles (Van Houtte et al. 2017). PGA takes the first.
+#: records of GeoNet's flatfiles (Van Houtte et al. 2017). PGA takes the first, and
+#: PGV the second.
 _RATIO_PERIODS_S = (0.1, 0.5, 5.0)
 _TO_VECTOR_PEAK = {
     "rotd50": (1.20, 1.23, 1.25),
@@ -43,6 +44,8 @@ _HEADER = re.compile(
 _ESM_AXES = ("u", "v")
 _ESM_HEADER = re.compile(r"(rotd50|rotd100|u|v)_(?:pga|t(\d+)_(\d{3}))")
 _LONGEST_S = 20
+#: The columns of the peaks, among those of the periods.
+PGA, PGV = 0.0, -1.0
 #: A period that is given to three digits may miss its usable limit by this share.
 _ROUNDING = 0.005
 
@@ -63,7 +66,7 @@ def acceleration_column(header: str) -> Column | None:
 def accelerations_gal(
     records: pd.DataFrame, *, file: str, units: str | None, component: str | None
 ) -> pd.DataFrame:
-    """Return peaks in gal, a column for each period; PGA is at 0.
+    """Return peaks in gal, a column for each period and `PGA`; and `PGV` in cm/s.
 
     They are of the horizontal vector, unless `component` names another measure. Those
     outside a record's usable band are NaN.
@@ -105,6 +108,8 @@ def accelerations_gal(
         if not (lacking := ~_has_spectrum(table)).any():
             break
         peaks = peaks_of(name)
+        # PGV's header names no component, so it is taken to be the spectrum's.
+        peaks[PGV] = records["pgv_cm_s"]
         peaks = peaks[lacking & _has_spectrum(peaks)]
         if len(peaks) and name not in VECTOR_PEAK:
             peaks *= _ratios_to_vector_peak(name, peaks, scale=component is None)
@@ -113,7 +118,7 @@ def accelerations_gal(
 
 
 def _has_spectrum(peaks: pd.DataFrame) -> pd.Series[bool]:
-    return peaks.drop(columns=0.0, errors="ignore").notna().any(axis=1)
+    return peaks.drop(columns=[PGA, PGV], errors="ignore").notna().any(axis=1)
 
 
 def _parse(text: str) -> _Header | None:
@@ -192,7 +197,10 @@ def _ratios_to_vector_peak(name: str, peaks: pd.DataFrame, *, scale: bool) -> Fl
         "predict the peak of the horizontal vector. They are multiplied by the usual "
         f"ratio of the two, from {ratios[0]:.2f} to {ratios[-1]:.2f} by period."
     )
-    periods_s = np.maximum(peaks.columns.to_numpy(dtype=float), _RATIO_PERIODS_S[0])
+    stand_ins_s = {PGA: _RATIO_PERIODS_S[0], PGV: _RATIO_PERIODS_S[1]}
+    periods_s = [
+        stand_ins_s.get(period_s, period_s) for period_s in map(float, peaks.columns)
+    ]
     return np.asarray(np.interp(np.log(periods_s), np.log(_RATIO_PERIODS_S), ratios))
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,14 +11,16 @@ import pandas as pd
 from ampgrid.arrays import Floats, StrPath
 from ampgrid.errors import InputError, warn
 from ampgrid.estimate.flatfile import (
-    number,
     read_flatfile,
+    refinement,
     remove_unpredictable,
     with_kind,
     with_mw,
 )
 from ampgrid.estimate.response_spectra.accelerations import (
     DEFINITIONS,
+    PGA,
+    PGV,
     acceleration_column,
     accelerations_gal,
 )
@@ -162,7 +165,7 @@ def estimate_response_spectra(
     """
     records = read_flatfile(
         flatfile,
-        (*DEFINITIONS, number("pgv_cm_s")),
+        (*DEFINITIONS, replace(refinement("pgv_cm_s"), positive=True)),
         more=acceleration_column,
         vs30=vs30,
     )
@@ -171,7 +174,9 @@ def estimate_response_spectra(
     peaks_gal = accelerations_gal(records, file=file, units=units, component=component)
     spectra_gal = _within_model(peaks_gal)
 
-    selection = Selection(records.assign(pga_gal=peaks_gal.get(0.0, np.nan)))
+    selection = Selection(
+        records.assign(pga_gal=peaks_gal.get(PGA, np.nan), pgv_cm_s=peaks_gal[PGV])
+    )
     selection.remove("borehole sensor", records["sensor"] == "borehole")
     remove_unpredictable(selection)
     selection.remove(
@@ -211,7 +216,7 @@ def estimate_response_spectra(
 
 def _within_model(peaks_gal: pd.DataFrame) -> pd.DataFrame:
     shortest_s, longest_s = kanno2006.PERIODS_S[0], kanno2006.PERIODS_S[-1]
-    periods_s = np.setdiff1d(peaks_gal.columns.to_numpy(dtype=float), 0)
+    periods_s = np.setdiff1d(peaks_gal.columns.to_numpy(dtype=float), [PGA, PGV])
     outside = periods_s[(periods_s < shortest_s) | (periods_s > longest_s)]
     if len(outside):
         listed = ", ".join(f"{period_s:g}" for period_s in outside)

@@ -259,3 +259,12 @@ def test_the_command_takes_the_bare_table(synthetic, run, tmp_path):
     assert truth.error_log10(pd.read_csv(io.StringIO(result.stdout))).abs().max() < 1e-5
     assert "unchecked" in result.stderr
     assert len(pd.read_csv(tmp_path / "sources.csv")) == 40 * 13
+
+
+def test_the_stated_error_of_q_is_its_real_one(synthetic):
+    found = estimate_git(synthetic(noise=0.05).spectra, reference="S00")
+    stated = int(found.notes[0].rpartition(" ")[2].removesuffix("%.")) / 100
+    path = found.tables["path"]
+    real = np.abs(path["q"] / (120 * path["frequency_hz"] ** 0.7) - 1)
+    # Half of normal errors are within 0.674 of the standard error.
+    assert 0.5 < real.median() / 0.674 / stated < 2
