@@ -24,19 +24,22 @@ from ampgrid.tables import (
     members,
     read_table,
 )
+from ampgrid.tables.columns import header_key
 
 _EVENT = replace(EVENT, required=False, aliases=(*EVENT.aliases, "id"))
+#: Headers of the magnitude that give its type as well.
+_SCALES = ("mj", "ml")
 _EVENT_COLUMNS = (
     _EVENT,
     Column("time", "text", aliases=("origin_time", "etime", "datetime")),
-    replace(LON, aliases=(*LON.aliases, "event_lon", "elon")),
-    replace(LAT, aliases=(*LAT.aliases, "event_lat", "elat")),
+    replace(LON, aliases=("event_lon", "elon", *LON.aliases)),
+    replace(LAT, aliases=("event_lat", "elat", *LAT.aliases)),
     replace(DEPTH, aliases=(*DEPTH.aliases, "depth", "edepth")),
     Column(
         "magnitude",
         required=False,
         blank_ok=True,
-        aliases=("mag", "mj", "ml"),
+        aliases=("mag", *_SCALES),
         maximum=10,
     ),
     Column(
@@ -72,10 +75,11 @@ class Catalogue:
         """Add ``event,time,lon,lat,depth_km[,magnitude,magnitude_type,mw]``."""
         table = read_table(source, _EVENT_COLUMNS)
         frame = table.frame.assign(time=_times_s(table))
+        scale = header_key(table.header("magnitude"))
         for column, blank in (
             ("magnitude", np.nan),
             ("mw", np.nan),
-            ("magnitude_type", ""),
+            ("magnitude_type", scale if scale in _SCALES else ""),
         ):
             frame[column] = frame[column].fillna(blank) if table.has(column) else blank
         if not table.has("event"):
@@ -86,7 +90,7 @@ class Catalogue:
             frame["magnitude_type"].mask(only_mw, "mw").str.lower()
         )
         frame["mw"] = frame["mw"].fillna(
-            frame["magnitude"].where(frame["magnitude_type"] == "mw")
+            frame["magnitude"].where(frame["magnitude_type"].str.startswith("mw"))
         )
         order = ["event", *(column.name for column in _EVENT_COLUMNS[1:])]
         self._add(Event(*row) for row in frame[order].itertuples(index=False))

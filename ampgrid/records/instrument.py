@@ -131,7 +131,11 @@ class Instrument:
         frequency_hz = _LEVEL_HZ * min(1.0, 0.05 / step_s)
         gain = np.abs(self.counts_per_m_s2(frequency_hz))
         is_level, code = gain.max() < 1.8 * gain.min(), self._id[-2:-1]
-        if code == "N" and not is_level:
+        # L and G once stood for accelerometers, and may for other sensors. But no
+        # seismometer follows velocity for hours, as a wrong unit makes one seem to.
+        if not is_level and (
+            code == "N" or (code in ("L", "G") and self._has_no_low_cut())
+        ):
             named, found = "an accelerometer", "a seismometer"
         elif code in ("H", "P") and is_level and self._unit.order == 2:
             named, found = "a seismometer", "an accelerometer"
@@ -142,6 +146,10 @@ class Instrument:
             f"{self._unit_name}, is that of {found}",
             mend="correct the unit or the code in the StationXML",
         )
+
+    def _has_no_low_cut(self) -> bool:
+        slow, fast = np.abs(self._gain(np.array([1e-5, 1.0])))
+        return bool(0.5 * fast < slow < 2 * fast)
 
     def _check_sensitivity(self) -> None:
         """Compare the stages with the stated total. Either may be the wrong one."""

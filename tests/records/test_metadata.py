@@ -93,6 +93,8 @@ def test_an_accelerometer_may_be_described_in_velocity(measured, gal):
         (sensor(accelerometer(gain=8e5, total=4e5)), r"give 8e\+05"),
         (sensor(accelerometer(a0=0.1)), r"give 4e\+04"),
         (sensor(accelerometer("M/S")), "an accelerometer by its code"),
+        (sensor(accelerometer("M/S"), code="HG"), "an accelerometer by its code"),
+        (sensor(accelerometer("M/S"), code="HL"), "an accelerometer by its code"),
         (sensor(accelerometer(), code="HH"), "a seismometer by its code"),
         (sensor(accelerometer("PA")), "no ground motion"),
         (sensor(accelerometer(), lon=141), "90 km from its own station"),
@@ -232,3 +234,32 @@ def test_a_jma_event_survives_a_blank_and_is_never_lost_in_silence(tmp_path, mak
     path.write_text(text.replace("43892.1", "43 892.1"), "utf-8")
     with pytest.warns(AmpgridWarning, match="event in its first line is not used"):
         assert measure(path, periods_s=[])["event"].item() == ""
+
+
+def test_a_low_gain_seismometer_is_no_accelerometer(measured):
+    response = inventory.Response.from_paz(
+        [0j, 0j], [-0.037 + 0.037j, -0.037 - 0.037j], 4e5, output_units="COUNTS"
+    )
+    assert len(measured(sensor(response, code="HL"))) == 1
+
+
+def test_counts_that_are_called_acceleration_are_named(tmp_path, make, gal):
+    counts = (gal * 400).round().astype(np.int32)
+    make.stream(counts).write(str(tmp_path / "a.mseed"), format="MSEED")
+    with pytest.warns(AmpgridWarning, match="XX.SYN..HN are whole numbers"):
+        measure(tmp_path, units="gal", periods_s=[])
+
+
+@pytest.mark.parametrize(
+    ("size", "scale", "mw"),
+    [({"ML": 5.2}, "ml", np.nan), ({"mag": 5.2, "magType": "mww"}, "mww", 5.2)],
+)
+def test_an_event_table_keeps_its_scale_and_its_epicentre(
+    tmp_path, make, gal, size, scale, mw
+):
+    station = {"longitude": 140.0, "latitude": 36.4506}
+    source = {"event_lon": 140, "event_lat": 36, "depth_km": 10}
+    events = pd.DataFrame([{"time": make.origin.isoformat()} | station | source | size])
+    row = measure(make.nied(tmp_path, gal), events=events, periods_s=[]).iloc[0]
+    assert (row["magnitude_type"], row["event_lat"]) == (scale, 36)
+    np.testing.assert_equal(row["mw"], mw)

@@ -8,9 +8,10 @@ import numpy as np
 
 from ampgrid.arrays import Floats
 from ampgrid.errors import InputError, warn
+from ampgrid.records.formats.agency_text import head, number, usable_band_hz
 from ampgrid.records.formats.nied import AXES
 from ampgrid.records.reading import Format, WaveformFile
-from ampgrid.records.record import NYQUIST_SHARE, Component, Event, event_name
+from ampgrid.records.record import Component, Event, event_name
 
 _JST = timezone(timedelta(hours=9))
 _SPREADSHEET_EPOCH_S = datetime(1899, 12, 30, tzinfo=_JST).timestamp()
@@ -19,7 +20,7 @@ _AGAIN = "use the file as JMA gives it"
 
 def is_jma_csv(content: bytes) -> bool:
     """Return whether a file begins as JMA's do."""
-    return b"SITE CODE" in content[:1000].replace(b"\0", b"").upper()
+    return b"SITE CODE" in head(content, 1000)
 
 
 def read_jma_csv(file: WaveformFile) -> list[Component]:
@@ -71,7 +72,7 @@ def read_jma_csv(file: WaveformFile) -> list[Component]:
             lat=lat,
             start_s=start_s,
             step_s=1 / rate_hz,
-            band_hz=(0.0, NYQUIST_SHARE * rate_hz / 2),
+            band_hz=usable_band_hz(1 / rate_hz),
             event=event,
             azimuth_deg=AXES[direction][0],
             dip_deg=AXES[direction][1],
@@ -96,7 +97,7 @@ def _initial_time(text: str) -> float:
 
 def _samples(lines: list[str], first_row: int) -> Floats:
     rows = []
-    for number, line in enumerate(lines[first_row:], start=first_row + 1):
+    for row, line in enumerate(lines[first_row:], start=first_row + 1):
         if not (line := line.strip(" ,\t\r\x1a")):
             continue
         try:
@@ -104,7 +105,7 @@ def _samples(lines: list[str], first_row: int) -> Floats:
         except ValueError:
             raise InputError(
                 "a row must hold three numbers, so the file is damaged or cut short",
-                line=number,
+                line=row,
                 value=line,
                 mend=_AGAIN,
             ) from None
@@ -114,19 +115,12 @@ def _samples(lines: list[str], first_row: int) -> Floats:
     return np.array(rows).T
 
 
-def _number(text: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        return np.nan
-
-
 def _event(fields: list[str], start_s: float, file: str) -> Event | None:
     """Read the site line's latitude, longitude, depth, magnitude and origin, if any.
 
     The origin is a spreadsheet's day number. One far from the record is not believed.
     """
-    lat, lon, depth_km, magnitude, days = map(_number, [*fields, *[""] * 5][:5])
+    lat, lon, depth_km, magnitude, days = map(number, [*fields, *[""] * 5][:5])
     origin_s = _SPREADSHEET_EPOCH_S + days * 86400
     if not abs(origin_s - start_s) < 900:
         if abs(lat) > 0 and abs(lon) > 0:

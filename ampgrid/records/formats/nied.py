@@ -6,8 +6,9 @@ import re
 import numpy as np
 
 from ampgrid.errors import InputError, require
+from ampgrid.records.formats.agency_text import AGAIN, usable_band_hz
 from ampgrid.records.reading import Format, WaveformFile
-from ampgrid.records.record import NYQUIST_SHARE, Component, Event, Sensor, event_name
+from ampgrid.records.record import Component, Event, Sensor, event_name
 
 #: Azimuth and dip of each direction. KiK-net adds 1 for its borehole, 2 for the
 #: surface.
@@ -15,7 +16,6 @@ AXES = {"NS": (0.0, 0.0), "EW": (90.0, 0.0), "UD": (0.0, -90.0)}
 CHANNEL = re.compile(r"(NS|EW|UD)[12]?")
 
 _FIRST_WORDS = "Origin Time"
-_AGAIN = "download the file again"
 
 
 def is_nied(content: bytes) -> bool:
@@ -37,16 +37,16 @@ def read_nied(file: WaveformFile) -> list[Component]:
         stats, header = trace.stats, trace.stats.knet
     except Exception as error:  # ObsPy raises whatever its parsing happens to meet.
         raise InputError(
-            "its K-NET header or samples are damaged or cut short", mend=_AGAIN
+            "its K-NET header or samples are damaged or cut short", mend=AGAIN
         ) from error
     if not CHANNEL.fullmatch(stats.channel):
-        raise InputError(f"its direction, {stats.channel!r}, is unknown", mend=_AGAIN)
+        raise InputError(f"its direction, {stats.channel!r}, is unknown", mend=AGAIN)
 
     counts = np.asarray(trace.data, dtype=float)
     stated = header.duration * stats.sampling_rate
     if not stated > 0 or not len(counts) >= stated:
         raise InputError(
-            f"it is cut short: {len(counts):,} samples of {stated:,.0f}", mend=_AGAIN
+            f"it is cut short: {len(counts):,} samples of {stated:,.0f}", mend=AGAIN
         )
     gal = (counts - counts.mean()) * stats.calib * 100
     peak_gal = np.abs(gal).max()
@@ -54,7 +54,7 @@ def read_nied(file: WaveformFile) -> list[Component]:
         raise InputError(
             f"its samples peak at {peak_gal:.3f} gal and its header says "
             f"{header.accmax}",
-            mend=_AGAIN,
+            mend=AGAIN,
         )
 
     origin_s = float(header.evot.timestamp)
@@ -72,7 +72,7 @@ def read_nied(file: WaveformFile) -> list[Component]:
             sensor=sensor_of(stats.channel),
             start_s=float(stats.starttime.timestamp),
             step_s=float(stats.delta),
-            band_hz=(0.0, NYQUIST_SHARE * stats.sampling_rate / 2),
+            band_hz=usable_band_hz(float(stats.delta)),
             event=Event(
                 name,
                 origin_s,

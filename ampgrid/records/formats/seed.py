@@ -134,6 +134,11 @@ def _acceleration(
     step_s, sac = float(trace.stats.delta), trace.stats.get("sac", {})
     check_quantity(sac, trace.id, samples, as_counts=gal_per_unit is None)
     if gal_per_unit is not None:
+        if np.ptp(samples) and np.array_equal(samples, samples.round()):
+            warn(
+                f"The samples of {trace.id[:-1]} are whole numbers, as counts are. If "
+                "they are counts, leave out --units and give --inventory."
+            )
         return samples * gal_per_unit, (0.0, NYQUIST_SHARE * 0.5 / step_s)
     if epoch is None:
         raise InputError(
