@@ -287,7 +287,9 @@ ROUTES = {
     ),
     # These keys are the ones that release 0.1 told its users to give.
     "response-spectra": Route(
-        lambda _: by_response_spectra(), RESPONSE + "reference_vs30_m_s = 300"
+        lambda _: by_response_spectra(),
+        RESPONSE + "reference_vs30_m_s = 300",
+        pgv_model="kanno",
     ),
     "borehole": Route(lambda _: by_borehole(), pgv_model="midorikawa-ohtake"),
     "intensity": Route(by_intensity),
@@ -453,6 +455,30 @@ def test_maps_scenarios_and_exports_close(name, home, tmp_path):
         row = np.round((at["ymax"] - LAT) / at["dy"]).astype(int)
         col = np.round((LON - at["xmin"]) / at["dx"]).astype(int)
         assert_closes(np.exp([each[:][row, col] for each in grids]).T, true_maps(name))
+
+
+@pytest.mark.parametrize(
+    "name", ["response-spectra", "intensity", "borehole", "reference-rock to bedrock"]
+)
+def test_a_hazard_map_closes(name, home, tmp_path):
+    maps = ampgrid.build(project(home, name), tmp_path / "maps")
+    curves = pd.DataFrame(
+        [
+            (lon, lat, measure, level, 1e-4 / level**2.5)
+            for lon in (138.9, 139.2)
+            for lat in (34.9, 35.2)
+            for measure in ENGINE_NAMES
+            for level in (0.01, 0.1, 1, 3)
+        ],
+        columns=["lon", "lat", "measure", "level", "annual_rate"],
+    )
+    curves.loc[curves["measure"] == "PGV", "level"] *= 80
+    hazard = ampgrid.hazard_maps(
+        maps.folder, tmp_path / "hazard", curves=curves, rock_vs30_m_s=600
+    )
+    files = [f"{each}_poe0.1_g" for each in NAMES[:-1]] + ["pgv_poe0.1_cm_s"]
+    on_600 = (1e-4 * 50 / -np.log(0.9)) ** (1 / 2.5) * np.array([1, 1, 1, 1, 80])
+    assert_closes(read(hazard.folder, *files), on_600 * truth(name, 600))
 
 
 SPECTRAL_ROUTES = [
