@@ -8,11 +8,16 @@ import shapely
 from numpy.typing import NDArray
 
 from ampgrid.arrays import Bools, Floats, StrPath
-from ampgrid.errors import InputError, warn
+from ampgrid.errors import InputError
 from ampgrid.grid.datums import check_datum
 from ampgrid.grid.geometry import Grid, Tile
 from ampgrid.grid.plane import LONLAT, reproject, unwrap
-from ampgrid.grid.polygons import in_degrees, polygon_parts, read_polygons
+from ampgrid.grid.polygons import (
+    in_degrees,
+    joined_across_180,
+    polygon_parts,
+    read_polygons,
+)
 
 
 @dataclass(frozen=True)
@@ -80,12 +85,7 @@ def _to_grid_crs(
             lambda xy: np.column_stack([unwrap(xy[:, 0], (west + east) / 2), xy[:, 1]]),
         )
     else:
-        polygons = moved(polygons, crs, LONLAT)
-        low, bottom, high, top = shapely.bounds(polygons).T
-        for wide in np.flatnonzero(
-            (high - low > 180) & (bottom < north) & (top > south)
-        ):
-            polygons[wide] = _across_180(polygons[wide], path)
+        polygons = joined_across_180(moved(polygons, crs, LONLAT), south, north, path)
     polygons = polygons[np.isfinite(shapely.bounds(polygons)).all(axis=1)]
     polygons = polygon_parts(shapely.make_valid(polygons))
     near = np.concatenate(
@@ -102,31 +102,4 @@ def _to_grid_crs(
     return shapely.transform(
         shapely.segmentize(polygon_parts(near), 0.01),
         lambda xy: np.column_stack(grid.project(*xy.T)),
-    )
-
-
-def _across_180(polygon: shapely.Polygon, path: StrPath) -> shapely.Polygon:
-    """Draw the short way round an edge that jumps from near 180° E to near 180° W.
-
-    A polygon round a pole, or round most of the world, is left as it is.
-    """
-    lon, lat = shapely.get_coordinates(polygon.exterior).T
-    jump_deg = np.abs(np.diff(lon)).max()
-    joined = np.unwrap(lon, period=360)
-    if jump_deg <= 180 or np.ptp(lat) >= 90:
-        return polygon
-    if abs(joined[-1] - joined[0]) > 180 or np.ptp(joined) < 1e-3:
-        return polygon
-    short = jump_deg > 270
-    warn(
-        f"{path}: an edge spans {jump_deg:g}° of longitude, and is drawn "
-        + ("the short way, across 180°" if short else "as it stands, not across 180°")
-        + ". If that is wrong, cut the polygon in two."
-    )
-    if not short:
-        return polygon
-    holes = [shapely.get_coordinates(ring).T for ring in polygon.interiors]
-    return shapely.Polygon(
-        np.column_stack([joined, lat]),
-        [np.column_stack([unwrap(x, joined.mean()), y]) for x, y in holes],
     )

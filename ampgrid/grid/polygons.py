@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 import shapely
 from numpy.typing import NDArray
+from pyproj import CRS
+from pyproj.exceptions import ProjError
 
 from ampgrid.arrays import StrPath
 from ampgrid.errors import InputError, warn
-from ampgrid.grid.plane import LONLAT
+from ampgrid.grid.plane import LONLAT, transformer, unwrap
 from ampgrid.outputs import note_input
 
 
@@ -33,7 +35,7 @@ def read_attributes(
     note_input(path)
     shapes, stated, attributes = _read_shapes(Path(path), layer, columns)
     polygons, owner = _parts(shapes)
-    crs = crs or stated
+    crs = _on_earth(crs or stated, path)
     if not len(polygons):
         raise InputError(
             "this file holds no polygon",
@@ -64,6 +66,17 @@ def in_degrees(polygons: NDArray[Any]) -> bool:
     return bool(np.abs(shapely.total_bounds(polygons)).max() <= 360)
 
 
+def joined_across_180(
+    polygons: NDArray[Any], south: float, north: float, path: StrPath
+) -> NDArray[Any]:
+    """Return polygons in degrees, with those between two latitudes whole at 180°."""
+    joined = polygons.copy()
+    low, bottom, high, top = shapely.bounds(polygons).T
+    for wide in np.flatnonzero((high - low > 180) & (bottom < north) & (top > south)):
+        joined[wide] = _across_180(polygons[wide], path)
+    return joined
+
+
 def polygon_parts(shapes: NDArray[Any]) -> NDArray[Any]:
     """Break collections into single polygons, and leave out points and lines."""
     return _parts(shapes)[0]
@@ -80,6 +93,49 @@ def _parts(shapes: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
     return parts[kept], owner[kept]
 
 
+def _across_180(polygon: shapely.Polygon, path: StrPath) -> shapely.Polygon:
+    """Draw the short way round an edge that jumps from near 180° E to near 180° W.
+
+    A polygon round a pole, or round most of the world, is left as it is.
+    """
+    lon, lat = shapely.get_coordinates(polygon.exterior).T
+    jump_deg = np.abs(np.diff(lon)).max()
+    joined = np.unwrap(lon, period=360)
+    if jump_deg <= 180 or np.ptp(lat) >= 90:
+        return polygon
+    if abs(joined[-1] - joined[0]) > 180 or np.ptp(joined) < 1e-3:
+        return polygon
+    short = jump_deg > 270
+    warn(
+        f"{path}: an edge spans {jump_deg:g}° of longitude, and is drawn "
+        + ("the short way, across 180°" if short else "as it stands, not across 180°")
+        + ". If that is wrong, cut the polygon in two."
+    )
+    if not short:
+        return polygon
+    holes = [shapely.get_coordinates(ring).T for ring in polygon.interiors]
+    return shapely.Polygon(
+        np.column_stack([joined, lat]),
+        [np.column_stack([unwrap(x, joined.mean()), y]) for x, y in holes],
+    )
+
+
+def _on_earth(crs: str | None, path: StrPath) -> str | None:
+    """Check a CRS. A local one, as a GeoPackage has in place of none, is None."""
+    try:
+        if crs is None or CRS(crs).is_engineering:
+            return None
+        transformer(LONLAT, crs)
+    except ProjError as error:
+        raise InputError(
+            "this CRS is not known, or is not on the Earth",
+            mend='give one such as "EPSG:32654"',
+            file=path,
+            value=crs,
+        ) from error
+    return crs
+
+
 def _read_shapes(
     path: Path, layer: str | None, columns: Sequence[str] | None
 ) -> tuple[NDArray[Any], str | None, dict[str, NDArray[Any]]]:
@@ -87,10 +143,17 @@ def _read_shapes(
 
     try:
         layers = [name for name, kind in pyogrio.list_layers(path) if kind]
-        if len(layers) > 1 and layer not in layers:
+        if layer and layer not in layers:
+            raise InputError(
+                f"this file has no layer {layer}",
+                mend=f"name one of {', '.join(layers)}",
+                file=path,
+            )
+        if len(layers) > 1 and not layer:
             raise InputError(
                 f"this file has {len(layers)} layers: {', '.join(layers)}",
-                mend="save the one that you mean as a file of its own",
+                mend="save the one that you mean as a file of its own. A project's "
+                "predictor can also name its layer",
                 file=path,
             )
         layer = layer or (layers[0] if layers else None)

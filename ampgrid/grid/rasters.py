@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import astuple, dataclass, field, replace
 from functools import cached_property
@@ -16,14 +16,14 @@ from numpy.typing import ArrayLike
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
-from ampgrid.arrays import Floats, Ints, StrPath
+from ampgrid.arrays import Bools, Floats, Ints, StrPath
 from ampgrid.errors import InputError, warn
 from ampgrid.files import sha256
 from ampgrid.grid.datums import check_datum
 from ampgrid.grid.formats import Header, Reader, UnstatedError, gdal, netcdf
 from ampgrid.grid.geometry import Bounds
 from ampgrid.grid.lattice import EDGE, Lattice, net
-from ampgrid.grid.units import SPEED, Quantity
+from ampgrid.grid.units import LENGTH, SPEED, Quantity
 from ampgrid.outputs import note_input
 
 Resample = Literal["nearest", "bilinear"]
@@ -53,6 +53,8 @@ class Raster:
         Values that mark no data, beside the file's own, as stored or as scaled.
     factors
         What turns each band into SI units.
+    is_fill
+        A test for further marks of no data, which is applied as `nodata` is.
     """
 
     path: Path
@@ -62,6 +64,7 @@ class Raster:
     cols: range
     nodata: tuple[float, ...]
     factors: tuple[float, ...]
+    is_fill: Callable[[Floats], Bools] | None = None
     _held: Floats | None = field(default=None, repr=False)
 
     @cached_property
@@ -232,9 +235,11 @@ class Raster:
             absent = absent | np.isnan(raw)
             for nodata in self.nodata:
                 absent |= is_nodata(raw, nodata) | is_nodata(values, nodata)
+            if self.is_fill:
+                absent |= self.is_fill(raw) | self.is_fill(values)
             # 0 is a value like any other in a cell that has values in other bands.
-            zero = absent & ((raw == 0) | (values == 0))
-            if zero.any():
+            if len(self.factors) > 1:
+                zero = absent & ((raw == 0) | (values == 0))
                 absent = absent & ~(zero & ~absent.all(axis=-1, keepdims=True))
             return np.where(absent, np.nan, values * self.factors)
 
@@ -275,8 +280,10 @@ def open_raster(
     for read in header.files:
         note_input(read)
     whole = _lattice(file, header, crs)
+    axes = CRS(stated_crs).axis_info if (stated_crs := crs or header.crs) else []
+    crs_units = [axis.unit_name for axis in axes]
     factor = {
-        stated: _factor(file, stated, quantity, unit) if quantity else 1.0
+        stated: _factor(file, stated, quantity, unit, crs_units) if quantity else 1.0
         for stated in dict.fromkeys(band.unit for band in header.bands)
     }
     factors = tuple(factor[band.unit] for band in header.bands)
@@ -287,6 +294,8 @@ def open_raster(
 
 def is_raster(path: Path) -> bool:
     """Tell a raster from a table, even one of x, y and z that GDAL would read."""
+    if path.is_dir():
+        return gdal.is_raster(path)
     try:
         with path.open("rb") as stream:
             start = stream.read(4)
@@ -335,10 +344,20 @@ def _lattice(file: Path, header: Header, given: str | None) -> Lattice:
     return lattice
 
 
-def _factor(file: Path, stated: str, quantity: Quantity, given: str | None) -> float:
+def _factor(
+    file: Path, stated: str, quantity: Quantity, given: str | None, crs_units: list[str]
+) -> float:
+    """Return what turns a band into SI units. `crs_units` are those of its axes."""
     # GDAL gives the unit of a CRS's heights to any values.
     if stated.lower() in _NO_UNIT or (quantity is SPEED and stated == "metre"):
         stated = ""
+    if quantity is LENGTH and not (stated or given):
+        stated = crs_units[2] if len(crs_units) > 2 else ""
+        if not stated and any("foot" in name.lower() for name in crs_units):
+            warn(
+                f"{file} has coordinates in feet, and states no unit for its values. "
+                "They are read as metres. If they are feet too, give its unit as ft."
+            )
     unit = given or stated or quantity.si_unit
     factor = quantity.factor(unit)
     if factor is None:

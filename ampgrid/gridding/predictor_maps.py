@@ -1,7 +1,8 @@
 """Predictors read from users' maps: rasters, polygons, and the slope of a DEM."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -11,14 +12,15 @@ import shapely
 from numpy.typing import NDArray
 from pyproj import CRS, Geod, Transformer
 
-from ampgrid.arrays import Floats
+from ampgrid.arrays import Floats, Ints
 from ampgrid.errors import InputError, listed
+from ampgrid.grid.datums import check_datum
 from ampgrid.grid.geometry import Bounds
-from ampgrid.grid.plane import LONLAT
-from ampgrid.grid.polygons import read_attributes
+from ampgrid.grid.plane import LONLAT, unwrap
+from ampgrid.grid.polygons import joined_across_180, read_attributes
 from ampgrid.grid.rasters import Raster, Resample, is_nodata, is_raster, open_raster
 from ampgrid.grid.units import LENGTH
-from ampgrid.gridding.predictors import Predictors, without_fill_values
+from ampgrid.gridding.predictors import Predictors, is_fill
 from ampgrid.gridding.settings import PredictorSettings, table_columns
 
 
@@ -69,7 +71,7 @@ def open_predictors(
                 _Slope.of(raster) if each.slope else _Cells(raster, each.resample)
             )
         elif each.path:
-            sources[name] = _Polygons.read(each.path, name, each)
+            sources[name] = _Polygons.read(each.path, name, each, bounds)
     return PredictorMaps(settings, sources, tuple(rasters))
 
 
@@ -99,7 +101,8 @@ def _open_raster(path: Path, settings: PredictorSettings, bounds: Bounds) -> Ras
             east + across,
             min(north + reach, 90),
         )
-    return raster.crop(bounds)
+    # Fills must go before any interpolation, which would blend them with real values.
+    return replace(raster, is_fill=is_fill).crop(bounds)
 
 
 def _cell_m(raster: Raster) -> float:
@@ -115,7 +118,7 @@ class _Cells:
     resample: Resample
 
     def sample(self, lon: Floats, lat: Floats) -> Floats:
-        return without_fill_values(self.raster.sample(lon, lat, self.resample)[:, 0])
+        return self.raster.sample(lon, lat, self.resample)[:, 0]
 
 
 @dataclass(frozen=True)
@@ -145,15 +148,20 @@ class _Slope:
 
 @dataclass(frozen=True, eq=False)
 class _Polygons:
-    """A value for each polygon. Where they overlap, the last one drawn shows."""
+    """A value for each polygon. Where they overlap, the last one drawn shows.
+
+    Those in degrees lie within half a turn of `centre_deg`.
+    """
 
     tree: shapely.STRtree
     values: Floats
     to_crs: Transformer
-    west: float | None
+    centre_deg: float | None
 
     @classmethod
-    def read(cls, path: Path, name: str, settings: PredictorSettings) -> "_Polygons":
+    def read(
+        cls, path: Path, name: str, settings: PredictorSettings, bounds: Bounds
+    ) -> "_Polygons":
         polygons, crs, columns = read_attributes(path, settings.layer, settings.crs)
         column = settings.column or (next(iter(columns)) if len(columns) == 1 else name)
         if column not in columns:
@@ -164,15 +172,21 @@ class _Polygons:
                 file=path,
             )
         values = _as_numbers(columns[column], settings, column)
-        west = shapely.total_bounds(polygons)[0] if CRS(crs).is_geographic else None
-        to_crs = Transformer.from_crs(LONLAT, crs, always_xy=True)
         known = np.isfinite(values)
-        return cls(shapely.STRtree(polygons[known]), values[known], to_crs, west)
+        polygons, values = polygons[known], values[known]
+        west, south, east, north = bounds
+        check_datum(crs, centre_deg := (west + east) / 2, (south + north) / 2, path)
+        to_crs = Transformer.from_crs(LONLAT, crs, always_xy=True)
+        if not CRS(crs).is_geographic:
+            return cls(shapely.STRtree(polygons), values, to_crs, None)
+        polygons = joined_across_180(polygons, south, north, path)
+        polygons, origin = _turned(polygons, centre_deg)
+        return cls(shapely.STRtree(polygons), values[origin], to_crs, centre_deg)
 
     def sample(self, lon: Floats, lat: Floats) -> Floats:
         x, y = self.to_crs.transform(lon, lat)
-        if self.west is not None:
-            x = x - 360 * np.floor((x - self.west) / 360)
+        if self.centre_deg is not None:
+            x = unwrap(x, self.centre_deg)
         shown = np.full(len(x), -1)
         if len(placed := np.flatnonzero(np.isfinite(x + y))):
             x, y = x[placed], y[placed]
@@ -183,6 +197,18 @@ class _Polygons:
             )
             np.maximum.at(shown, placed[place], near[polygon])
         return np.append(self.values, np.nan).take(shown)
+
+
+def _turned(polygons: NDArray[Any], centre_deg: float) -> tuple[NDArray[Any], Ints]:
+    """Return copies, moved by whole turns to near a meridian, and their origins."""
+    turns_deg = np.array([-360, 0, 360])
+    low, _, high, _ = shapely.bounds(polygons).T[..., None] + turns_deg - centre_deg
+    origin, turn = np.nonzero((low < 180) & (high > -180))
+    copies = polygons[origin]
+    for shift_deg in (-360, 360):
+        at = turns_deg[turn] == shift_deg
+        copies[at] = shapely.transform(copies[at], partial(np.add, [shift_deg, 0]))
+    return copies, origin
 
 
 def _as_numbers(
@@ -201,9 +227,10 @@ def _as_numbers(
             column=column,
             value=words.iloc[0],
         )
-    absent = np.isnan(without_fill_values(numbers)) & ~np.isnan(numbers)
+    absent = is_fill(numbers)
     if settings.nodata is not None:
         absent |= is_nodata(numbers, settings.nodata)
-    if len(words):
+    # As text, the units 1.1 and 1.10 of a legend are two classes.
+    if len(words) or (settings.categorical and given.dtype.kind == "O"):
         numbers = pd.factorize(cells, sort=True)[0].astype(float)
     return np.where(absent | cells.isna().to_numpy(), np.nan, numbers)

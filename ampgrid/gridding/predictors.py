@@ -10,8 +10,12 @@ from ampgrid.arrays import Bools, Floats, Ints
 from ampgrid.gridding.kriging_trend import LEAST_SPREAD
 
 # Marks for no data that files often fail to declare.
-_FILL_VALUES = (-999, -9999, -32767, -32768, -99999, -999999)
+_LOW_FILLS = (-999, -9999, -32767, -32768, -99999, -999999)
+_HIGH_FILLS = (9999, 32767, 65535, 99999)
+_TYPE_LIMITS = (-(2**31), 1 - 2**31, 2**31 - 1, 2**32 - 1)
 _HUGE = 1e30
+# A value this far under the median is a zero that arithmetic has left inexact.
+_ROUNDING = 1e-6
 
 
 @dataclass(frozen=True)
@@ -73,10 +77,19 @@ class Predictors:
 NO_PREDICTORS = Predictors()
 
 
+def is_fill(values: Floats) -> Bools:
+    """Mark the usual signs of no data, such as -9999."""
+    marks = (values <= max(_LOW_FILLS)) | (values >= min(_HIGH_FILLS))
+    far = values[marks]
+    marks[marks] = np.isin(far, _LOW_FILLS + _HIGH_FILLS + _TYPE_LIMITS) | (
+        np.abs(far) > _HUGE
+    )
+    return marks
+
+
 def without_fill_values(values: Floats) -> Floats:
-    """Return values with NaN for the usual marks of no data, such as -9999."""
-    marks = np.isin(values, _FILL_VALUES) | (np.abs(values) > _HUGE)
-    return np.where(marks, np.nan, values)
+    """Return values with NaN for the usual signs of no data."""
+    return np.where(is_fill(values), np.nan, values)
 
 
 @dataclass(frozen=True)
@@ -93,8 +106,11 @@ class _Number:
     def of(cls, values: Floats) -> Self:
         """Use logarithms if no value is negative; zeros need an offset."""
         low, high, offset = float(values.min()), float(values.max()), None
-        if low >= 0 and high > 0:
-            offset = 0.0 if low else float(np.median(values[values > 0])) / 10
+        if high > 0:
+            # The median is of those that cannot be such zeros themselves.
+            usual = float(np.median(values[values > _ROUNDING**2 * high]))
+            if low >= -_ROUNDING * usual:
+                offset = 0.0 if low > _ROUNDING * usual else usual / 10
         plain = cls(low, high, offset).standardise(values)
         return cls(low, high, offset, float(plain.mean()), float(plain.std()))
 

@@ -44,6 +44,21 @@ def test_units_come_from_the_file_or_the_project(folder, layered, bedrock_m):
         layered(unit="s")
 
 
+def test_lengths_in_a_crs_of_feet(folder, bedrock_m):
+    """This is California's zone 3, whose heights may be in feet too."""
+    place = Affine(1000, 0, 6e6, 0, -1000, 2.11e6)
+    layers = folder.table("two.csv", "vs_m_s,density_kg_m3", [(400, 1800), (900, 2000)])
+
+    def depth_m(name, crs):
+        file = folder.geotiff(name, 1000 * ONES[None], place, crs)
+        model = folder.model((-122.5, 37.7, -122.4, 37.8), horizons=file, layers=layers)
+        return bedrock_m(model, -122.43, 37.76)
+
+    assert depth_m("base.asc", "EPSG:2227+6360") == pytest.approx(304.8, rel=1e-5)
+    with pytest.warns(AmpgridWarning, match="coordinates in feet.* read as metres"):
+        assert depth_m("base.tif", "EPSG:2227") == 1000
+
+
 @pytest.mark.parametrize("deepest", [6.5, 30])
 def test_depths_that_may_be_km_are_doubted(layered, deepest):
     with pytest.warns(AmpgridWarning, match="seem to be in km"):

@@ -88,7 +88,7 @@ def read_header(path: Path, variable: str | None, usual: Sequence[str]) -> Heade
             source.width,
             source.height,
             bands,
-            tuple(files),
+            tuple(file for file in files if not file.is_dir()),
         )
 
 
