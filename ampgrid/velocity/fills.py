@@ -6,17 +6,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ampgrid.arrays import Floats, Ints
 from ampgrid.errors import warn
 from ampgrid.grid import Bounds
-from ampgrid.velocity.cells import Cells
+from ampgrid.velocity.cells import NOTHING, Cells
+from ampgrid.velocity.scatter import Scatter
 
 _FEWEST_CELLS = 20
+_SIDES = ((0, 1), (0, -1), (1, 0), (-1, 0))
 
 
 def warn_of_one_value(
     part: Cells, bounds: Bounds, unit: str, of_water: Sequence[float] = ()
-) -> None:
-    """Warn if one value has a tenth of the cells, and far more than any other.
+) -> list[float]:
+    """Warn of and return any value with a tenth of the cells, and no near rival.
 
     A known fill `of_water` needs only a hundredth, and 0 is left to mean water there.
     """
@@ -33,17 +36,58 @@ def warn_of_one_value(
         suspect[index] = counts[index] > 3 * counts[near].max(initial=0)
     if values.size > 1:
         # A few classes each have a large area by right.
-        rival = np.sort(counts)[-2] * (3 if values.size > 10 else 10)
-        suspect |= (counts >= max(total / 10, rival)) & (counts < 0.95 * total)
+        varied = values.size > 10
+        rival = np.sort(counts)[-2] * (3 if varied else 10)
+        suspect |= (counts >= max(total / 10, rival)) & (
+            varied | (counts < 0.95 * total)
+        )
+    suspect &= counts >= _FEWEST_CELLS
     usgs = ", as 600 m/s is for the sea in USGS grids" if of_water else ""
     for value, count in zip(values[suspect], counts[suspect], strict=True):
-        if count >= _FEWEST_CELLS:
-            warn(
-                f"{part.file}: {count:,} of {total:,} cells under the map are exactly "
-                f"{value:g} {unit}, and are mapped as such. If that is a fill{usgs}, "
-                f"give the map a mask, or set read.{part.key}.nodata in [model] to "
-                "that value."
-            )
+        warn(
+            f"{part.file}: {count:,} of {total:,} cells under the map are exactly "
+            f"{value:g} {unit}, and are mapped as such. If that is a fill{usgs}, "
+            f"give the map a mask, or set read.{part.key}.nodata in [model] to "
+            "that value."
+        )
+    return [float(value) for value in values[suspect]]
+
+
+def warn_of_shore(
+    vs30: Cells, bounds: Bounds, fill_m_s: float, *, declared: bool
+) -> None:
+    """Warn if the cells beside a fill are near its value far more often than inland.
+
+    A grid that was resampled after its water was filled has such a rim. A rocky coast
+    may have one too, and nothing tells the land's own value, so the cells are kept.
+    """
+    if isinstance(vs30, Scatter):
+        return
+
+    def speeds_m_s(row: Ints, col: Ints) -> Floats:
+        record = vs30.at(row + 0.5, col + 0.5)
+        found = np.where(record >= 0, vs30.values[record.clip(0), 0], np.nan)
+        return np.where((record == NOTHING) & declared, fill_m_s, found)
+
+    pairs = [np.empty((2, 0))]
+    for row, col, record in vs30.within(bounds):
+        own_m_s = vs30.values[record, 0]
+        unseen = own_m_s != fill_m_s
+        for down, across in _SIDES:
+            at = unseen & (speeds_m_s(row + down, col + across) == fill_m_s)
+            inland_m_s = speeds_m_s(row[at] - 2 * down, col[at] - 2 * across)
+            pairs.append(np.array([own_m_s[at], inland_m_s])[:, inland_m_s != fill_m_s])
+            unseen &= ~at
+    both_m_s = np.hstack(pairs)
+    shore, inland = np.isclose(both_m_s, fill_m_s, rtol=0.05).sum(axis=1)
+    if shore >= max(_FEWEST_CELLS, 2 * inland, both_m_s.shape[1] / 5):
+        warn(
+            f"{vs30.file}: {shore:,} of {both_m_s.shape[1]:,} cells along the edge of "
+            f"the {fill_m_s:g} m/s fill are within 5% of it, against {inland:,} two "
+            "cells inland. The fill seems to be blended into the shore, which gives "
+            "the maps a false rim. Blank those cells, or give the map a mask that "
+            "leaves them out."
+        )
 
 
 def warn_of_zero_margin(deep: Cells, bounds: Bounds) -> None:
@@ -54,7 +98,7 @@ def warn_of_zero_margin(deep: Cells, bounds: Bounds) -> None:
         bare = depth_m == 0
         zeros += int(np.count_nonzero(bare))
         typical_m.append(depth_m[~bare][:: 1 + bare.size // 1000])
-        for down, across in ((0, 1), (0, -1), (1, 0), (-1, 0)):
+        for down, across in _SIDES:
             other = deep.at(row[bare] + down + 0.5, col[bare] + across + 0.5)
             other_m = deep.values[other[other >= 0], -1]
             beside_m.append(other_m[other_m > 0])

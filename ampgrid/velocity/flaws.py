@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,8 @@ from ampgrid.grid.lattice import Lattice
 
 DECLARE = "if it marks cells without data, set nodata = {value:.9g} in [model]"
 _LISTED = 1000
+# A value may be a fill if it is round and this large, or if many cells have it.
+_LEAST_LONE_FILL = 99
 _KIND, _ROW, _COL, _FILE, _LINE, _VALUE = range(6)
 
 
@@ -113,6 +116,9 @@ class FlawedCells:
         kind, row, col, file, line, bits = self.table[entry]
         column, problem, mend, _ = self.kinds[kind]
         value = float(str(np.int32(bits).view(np.float32)))
+        marker = abs(value) >= _LEAST_LONE_FILL and value == round(value, 1)
+        if not (marker or bits in self._repeated):
+            mend = mend.removesuffix(f"; {DECLARE}")
         return InputError(
             f"at {self.lattice.describe_cell(row, col)}, {problem.format(value=value)}",
             mend=mend.format(value=value),
@@ -121,6 +127,12 @@ class FlawedCells:
             column=column,
             value=value if column and not np.isnan(value) else None,
         )
+
+    @cached_property
+    def _repeated(self) -> set[int]:
+        """The values, as bits, that a tenth of the cells or more share."""
+        bits, counts = np.unique(self.table[:, _VALUE], return_counts=True)
+        return set(bits[counts >= max(2, len(self) / 10)].tolist())
 
     def refuse(self, total: int) -> InputError:
         """Make the error for flaws in too many of `total` cells, by the commonest."""

@@ -147,7 +147,9 @@ def test_san_francisco_from_a_file_saved_by_hand(shared, offline, tmp_path):
     shutil.copy(
         shared / "data/models/california_vs30.grd", tmp_path / "downloads/vs30.grd"
     )
-    maps = ampgrid.example("san-francisco", tmp_path, mirror=offline)
+    with pytest.warns(ampgrid.AmpgridWarning) as caught:
+        maps = ampgrid.example("san-francisco", tmp_path, mirror=offline)
+    assert any("false rim" in str(warning.message) for warning in caught)
     places = pd.DataFrame(
         {"lon": [-122.275, -122.45, -122.59], "lat": [37.8, 37.75, 37.7]}
     )

@@ -237,3 +237,74 @@ def test_a_binary_file_in_place_of_a_table_is_named(folder):
     for name, words in ((deep, "TIFF"), (folder.netcdf("a.nc", {}, {}), "HDF5")):
         with pytest.raises(InputError, match=words):
             folder.model(deep=deep, layers=name)
+
+
+def test_nodata_is_suggested_only_for_what_may_be_a_fill(folder, layered):
+    def said(*bad):
+        values = np.random.default_rng(0).uniform(200, 700, (10, 10)).astype("f4")
+        values[0, : len(bad)] = bad
+        with pytest.warns(AmpgridWarning, match="are flawed") as caught:
+            layered(vs30=folder.raster("v.tif", values))
+        return str(caught[0].message)
+
+    assert "set nodata" not in said(15.757, 3.2)
+    assert "set nodata = -1 " in said(-1, -1)
+    assert "set nodata = -9999 " in said(-9999)
+
+
+def test_the_fill_round_a_small_island_is_named(folder, layered):
+    values = np.full((50, 50), 760, "f4")
+    values[20:29, 20:29] = np.random.default_rng(0).uniform(200, 500, (9, 9))
+    with pytest.warns(AmpgridWarning, match="2,419 of 2,500 .* exactly 760 m/s"):
+        layered(vs30=folder.raster("v.tif", values, cell_deg=0.002))
+
+
+def test_a_fill_that_is_blended_into_the_shore_is_named(folder, layered):
+    values = np.random.default_rng(0).uniform(200, 400, (50, 50)).astype("f4")
+    values[:, 30:] = 600
+    keys = {"read": {"vs30": {"nodata": 600}}}
+    layered(vs30=folder.raster("sharp.tif", values, cell_deg=0.002), **keys)
+    values[:, 29] = 0.95 * 600 + 0.05 * values[:, 29]
+    name = folder.raster("blended.tif", values, cell_deg=0.002)
+    with pytest.warns(AmpgridWarning, match="50 of .* against 0 .* false rim"):
+        layered(vs30=name, **keys)
+    with pytest.warns(AmpgridWarning, match="exactly 600|50 of 50 .* rim") as caught:
+        layered(vs30=name)
+    assert len(caught) == 2
+
+
+def test_elevations_in_km_under_a_ground_in_metres(folder, bedrock_m):
+    keys = {
+        "surface": folder.raster("dem.tif", 250 * ONES),
+        "horizons": [folder.raster(f"{km}.tif", -km * ONES) for km in (0.2, 1.5)],
+        "layers": "layers.csv",
+    }
+    with pytest.warns(AmpgridWarning, match="elevations seem to be in km"):
+        folder.model(**keys)
+    model = folder.model(**keys, read={"horizons": {"unit": "km"}})
+    assert bedrock_m(model, *WEST) == pytest.approx(1750)
+
+
+def test_a_margin_of_zeros_in_the_ground_is_named(folder):
+    ground_m = np.random.default_rng(0).uniform(200, 300, (10, 10)).astype("f4")
+    ground_m[:, 7:] = 0
+    horizons = [folder.raster(f"{m}.tif", -m * ONES) for m in (200, 1500)]
+    surface = folder.raster("dem.tif", ground_m)
+    with pytest.warns(
+        AmpgridWarning, match=r"30 of 100 .* 0 m.* read\.surface\.nodata"
+    ):
+        folder.model(surface=surface, horizons=horizons, layers="layers.csv")
+
+
+def test_voxels_that_fill_the_air(folder, bedrock_m):
+    axes = {
+        "depth": (np.arange(-150, 300, 50), {"units": "m", "positive": "down"}),
+        "lat": (np.unique(LAT), {}),
+        "lon": (np.unique(LON), {}),
+    }
+    vs_m_s = np.repeat([400, 3000], [6, 3])[:, None, None] * ONES
+    volume = folder.netcdf("vs.nc", axes, {"vs": (vs_m_s, {"units": "m/s"})})
+    with pytest.warns(AmpgridWarning, match="150 m above its zero.* surface"):
+        folder.model(volume=volume)
+    model = folder.model(volume=volume, surface=folder.raster("dem.tif", 20 * ONES))
+    assert bedrock_m(model, *WEST) == pytest.approx(20 + 125)

@@ -86,10 +86,10 @@ def test_the_files_own_density_is_used(folder, under):
 
 
 def test_all_columns_end_on_one_rock(folder, column):
-    vs = [[500, 3100, 900, 2900, 3300, 4400], [500, 600, 700, 3050, 3500, 4500]]
+    vs = [[500, 3100, 900, 2900, 3300, 4400], [NAN, 600, 700, 3050, 3500, 4500]]
     model = folder.model(volume=emc(folder, vs))
     assert column(model, WEST)[1:] == [[20, 3100], [20, 900], [40, 2900], [0, 3000]]
-    assert column(model, EAST)[2:] == [[20, 700], [0, 3000]]
+    assert column(model, EAST) == [[10, 600], [20, 700], [0, 3000]]
     model = folder.model(volume=emc(folder), bedrock_vs_m_s=760)
     assert column(model, EAST) == [*BAY[:2], [0, 760]]
     with pytest.warns(AmpgridWarning, match="short of the half-space"):

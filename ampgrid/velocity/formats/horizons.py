@@ -23,6 +23,7 @@ from ampgrid.velocity.depths import (
     TYPE_FILLS,
     check_for_kilometres,
     cut_off,
+    thinnest_cover_m,
 )
 from ampgrid.velocity.fills import warn_of_one_value
 from ampgrid.velocity.flaws import DECLARE, Flaw, undeclared_fill
@@ -30,7 +31,7 @@ from ampgrid.velocity.formats.layered import with_soil
 from ampgrid.velocity.formats.raster import parse_band
 from ampgrid.velocity.model import LayeredModel
 from ampgrid.velocity.parts import Format, Request, open_part, require_overlap
-from ampgrid.velocity.properties import read_layers
+from ampgrid.velocity.properties import Layers, read_layers
 
 _MOST_EXAMINED = 2**20
 
@@ -50,7 +51,7 @@ def _screen(
 _HORIZON = Format(
     partial(parse_band, screen=partial(_screen, DEEPEST_M)), LENGTH, tables=False
 )
-SURFACE = Format(
+_SURFACE = Format(
     partial(parse_band, screen=partial(_screen, 11_000)),
     LENGTH,
     ("surface", "elevation", "dem", "topography", "topo"),
@@ -118,6 +119,14 @@ class Horizons:
         }
 
 
+def open_surface(request: Request) -> Cells:
+    """Open the ground's elevation."""
+    surface = open_part(request, "surface", _SURFACE)
+    require_overlap(surface, request.map_bounds)
+    warn_of_one_value(surface, request.map_bounds, "m")
+    return surface
+
+
 def open_horizons(request: Request) -> LayeredModel:
     """Open ``horizons`` and ``surface``, with their layers and any soil."""
     settings, options = request.settings, request.settings.options("horizons")
@@ -134,15 +143,13 @@ def open_horizons(request: Request) -> LayeredModel:
             mend="give horizons the base of each layer, top first, and give the "
             "ground as surface",
         )
-    surface = open_part(request, "surface", SURFACE) if settings.surface else None
+    surface = open_surface(request) if settings.surface else None
     bases = [
         open_part(
             request, "horizons", _HORIZON, files=[file], variable=options.variable_at(n)
         )
         for n, file in enumerate(files)
     ]
-    if surface:
-        require_overlap(surface, request.map_bounds)
     present = [base for base in bases if next(base.within(request.map_bounds), None)]
     for base in bases:
         require_overlap(base, request.map_bounds, vital=not present)
@@ -162,7 +169,25 @@ def open_horizons(request: Request) -> LayeredModel:
     if not options.unit and deepest_m < 100:
         deepest_m = np.nanmax(horizons.survey(), initial=deepest_m)
         check_for_kilometres(float(deepest_m), layers, bases[-1].file, "horizons")
+    elif surface and not options.unit:
+        _doubt_elevations(bases, layers)
     return with_soil(request, horizons, layers, finest.rasters[0].whole, [])
+
+
+def _doubt_elevations(bases: list[Cells], layers: Layers) -> None:
+    """Warn of elevations in km, to which a ground in metres gives believable depths."""
+    farthest_m = max(np.abs(base.values).max(initial=0) for base in bases)
+    if not 0 < farthest_m <= thinnest_cover_m(layers):
+        return
+    last = bases[-1]
+    surveyed_m = np.abs(last.probe(*last.rasters[0].survey()))
+    farthest_m = np.nanmax(surveyed_m, initial=farthest_m)
+    if farthest_m <= thinnest_cover_m(layers):
+        warn(
+            f"{last.file}: no horizon is more than {farthest_m:g} m from sea level, so "
+            "the elevations seem to be in km. Set read.horizons.unit in [model] to "
+            '"km", or to "m" if they are right.'
+        )
 
 
 def _crossing_m(depths_m: Floats) -> Floats:

@@ -12,7 +12,7 @@ from ampgrid.grid.units import SPEED
 from ampgrid.tables import Column, Table
 from ampgrid.velocity.archive import ArchiveWriter
 from ampgrid.velocity.cells import Cells
-from ampgrid.velocity.fills import warn_of_one_value
+from ampgrid.velocity.fills import warn_of_one_value, warn_of_shore
 from ampgrid.velocity.flaws import DECLARE, Flaw, undeclared_fill
 from ampgrid.velocity.formats.nrml import is_site_model, read_sites
 from ampgrid.velocity.formats.raster import Screen, parse_band
@@ -80,16 +80,22 @@ def screen_vs30(vs30_m_s: Floats, stored: Floats) -> tuple[Floats32, list[Flaw]]
     impossible = Flaw(
         (vs30_m_s != 0) & ((vs30_m_s < _SLOWEST_M_S) | (vs30_m_s > _FASTEST_M_S)),
         f"Vs30 must lie between {_SLOWEST_M_S} and {_FASTEST_M_S} m/s, or be 0",
-        f"multiply km/s by 1000; {DECLARE}",
+        f"if the whole file is in km/s, multiply it by 1000; {DECLARE}",
     )
     rows = np.abs(vs30_m_s.clip(0, _FASTEST_M_S)).astype(np.float32)  # No -0.
     return rows, [impossible, undeclared_fill(stored, (32767, 65535))]
 
 
 def warn_of_sea(vs30: Cells, request: Request) -> None:
-    """Warn of a large area of one Vs30, unless the file marks its water."""
-    if vs30.facts["format"] != JSHIS_SURFACE:
-        warn_of_one_value(vs30, request.map_bounds, "m/s", _USGS_WATER_M_S)
+    """Warn of a fill and of its shore, unless the file marks its water."""
+    if vs30.facts["format"] == JSHIS_SURFACE:
+        return
+    bounds = request.map_bounds
+    for fill_m_s in warn_of_one_value(vs30, bounds, "m/s", _USGS_WATER_M_S):
+        warn_of_shore(vs30, bounds, fill_m_s, declared=False)
+    nodata = request.settings.options(vs30.key).nodata
+    if nodata and _SLOWEST_M_S <= nodata <= _FASTEST_M_S:
+        warn_of_shore(vs30, bounds, nodata, declared=True)
 
 
 VS30_FORMAT = Format(parse_surface, SPEED, ("vs30", "avs30", "vs"))

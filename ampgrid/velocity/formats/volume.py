@@ -22,7 +22,7 @@ from ampgrid.velocity.cells import NOTHING, SPOILED, Cells, fingerprints
 from ampgrid.velocity.columns import Columns
 from ampgrid.velocity.distinct import distinct_rows
 from ampgrid.velocity.flaws import DECLARE, Flaw
-from ampgrid.velocity.formats.horizons import SURFACE
+from ampgrid.velocity.formats.horizons import open_surface
 from ampgrid.velocity.formats.raster import parse_rasters
 from ampgrid.velocity.parts import Format, Request, open_part, require_overlap
 from ampgrid.velocity.properties import ROCK_VS_PER_Q0, density_from_vs
@@ -259,13 +259,19 @@ def open_volume(request: Request) -> Volume:
                 file=raster.path,
                 mend="remove surface from [model]",
             )
-        surface = open_part(request, "surface", SURFACE)
-        require_overlap(surface, request.map_bounds)
+        surface = open_surface(request)
 
     records = np.concatenate([record for _, _, record in vs.within(request.map_bounds)])
     nodes = vs.values[records[:: records.size // 2**16 + 1]]
     bedrock_m_s = settings.bedrock_vs_m_s or _usual_bedrock_m_s(nodes[:, :-2])
     _warn_of_limits(raster.path, nodes, axis, bedrock_m_s)
+    if not surface and nodes[:, -2].max() == axis.ground_m[0] < 0:
+        warn(
+            f"{raster.path}: every column has values up to the top of the model, "
+            f"{-axis.ground_m[0]:g} m above its zero, so the ground is taken to be "
+            "there. If the air is filled with values, give the ground's elevation as "
+            "surface in [model]."
+        )
     rock_kg_m3 = float(density_from_vs(np.array(bedrock_m_s)))
     if density:
         rock_kg_m3 = (
