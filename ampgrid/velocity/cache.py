@@ -20,7 +20,7 @@ from ampgrid.files import atomic, sha256, writing
 from ampgrid.velocity.archive import Archive, ArchiveWriter
 
 # Raise this whenever a reader would make something else of the same files.
-_READERS_VERSION = 3
+_READERS_VERSION = 4
 SMALL_BYTES = 2**24
 """Text of up to this size is parsed afresh each time, in a fraction of a second."""
 # Workers open an entry by its path, so one that this process has open is not pruned.
