@@ -41,16 +41,20 @@ class Blend:
         """Return the blend's maps at the sites."""
         logs, variance = np.zeros((2, len(sites), len(self.frequency_hz)))
         held: Counter[str] = Counter()
+        outside = None
         for part, weights in self.used:
             prediction = part.predict(sites)
             assert prediction.sigma_log10 is not None
             logs += weights * np.log10(prediction.amplification)
             variance += weights * prediction.sigma_log10**2
             held |= Counter(prediction.held)
+            if prediction.outside is not None:  # Only one part has predictors.
+                outside = prediction.outside
         return Prediction(
             (10**logs).astype(np.float32),
             prediction.theoretical,
             np.sqrt(variance).astype(np.float32),
+            outside=outside,
             held=dict(held),
         )
 

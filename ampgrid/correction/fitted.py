@@ -129,8 +129,13 @@ class Correction:
             prediction = replace(prediction, theoretical=fourier)
         if self.predictors:
             outside = sites.predictors.outside(self.predictors).astype(np.float32)
-            held = {**prediction.held, "predictors": int(np.count_nonzero(outside))}
-            prediction = replace(prediction, outside=outside, held=held)
+            if prediction.outside is not None:
+                outside += prediction.outside
+            prediction = replace(prediction, outside=outside)
+        if prediction.outside is not None:
+            count = int(np.count_nonzero(prediction.outside))
+            held = {**prediction.held, "predictors": count}
+            prediction = replace(prediction, held=held)
         if not self.wsr:
             return prediction
         return self.wsr.apply(sites, prediction, multiply=self._takes_wsr)

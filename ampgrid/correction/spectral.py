@@ -54,13 +54,14 @@ class Summaries:
         The first few `COVARIATES`, in common logarithms: each is (n, n_f) or (n, 1).
         They are S(f), S(f / FMR) over S(f), the quarter-wavelength amplification, Vs30,
         and the depths to 1.0 and 2.5 km/s or else to the half-space.
-    predictors
-        Those of the product kernel, if it is used.
+    predictors, of_column
+        Those of the product kernel, if it is used, and the model's own among them.
     """
 
     theory: Floats
     terms: tuple[Floats, ...] = ()
     predictors: Predictors = NO_PREDICTORS
+    of_column: Predictors = NO_PREDICTORS
 
     def covariates(self, frequency: int) -> Floats:
         """Return the (n, p) terms at one of the frequencies."""
@@ -115,7 +116,7 @@ class Summariser:
         predictors = Predictors(numbers) | sites.predictors
         if self.hv:
             predictors |= self.hv.at(sites.x_m, sites.y_m, frequency_hz)
-        return Summaries(terms[0], terms, predictors)
+        return Summaries(terms[0], terms, predictors, Predictors(numbers))
 
 
 @dataclass(frozen=True)
@@ -197,7 +198,10 @@ class SpectralCorrection:
                 axis=1
             )
         held = {"covariates": int(unlike_any_station.sum())}
-        return Prediction(amplification, theory, sigma_log10=sigma, held=held)
+        outside = None
+        if seen := self.summaries.of_column:
+            outside = summaries.of_column.outside(seen).astype(np.float32)
+        return Prediction(amplification, theory, sigma, outside=outside, held=held)
 
     def held_out(self, network: Network, folds: Ints) -> Floats:
         """Return the (n, n_f) errors in some folds of its own network."""

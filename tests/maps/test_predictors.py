@@ -102,6 +102,23 @@ def test_grid_refuses_predictors_that_it_would_not_use(basin, vs30, run):
         assert words in outcome.stderr
 
 
+def test_a_column_beyond_every_stations_is_marked(basin, vs30):
+    lon, lat = basin.places(70)
+    middling = np.argsort(basin.theory(lon, lat)[:, 0])[20:50]
+    lon, lat = lon[middling], lat[middling]
+    table = basin.table(lon, lat, 1.2 * basin.theory(lon, lat))
+    more = "[predictors]\nsoil = 'vs30.tif'"
+    file = project(basin, table, more, correction="spectral")
+    maps = ampgrid.build(file, basin.folder / "maps")
+    f0_hz = read(maps.rasters["f0"])[0]
+    seen = ampgrid.sample(maps.folder, pd.DataFrame({"lon": lon, "lat": lat}))["f0"]
+    beyond = (f0_hz > 1.1 * seen.max()) | (f0_hz < seen.min() / 1.1)
+    outside = read(maps.rasters["outside_range"])[0]
+    assert beyond.sum() > 100
+    assert outside[beyond].all()
+    assert (outside == 0).sum() > 100
+
+
 def test_an_automatic_build_uses_a_raster_and_says_so(basin, vs30):
     lon, lat = basin.places(70)
     noise = 10 ** np.random.default_rng(2).normal(0, 0.02, (70, 21))
