@@ -25,7 +25,11 @@ def test_a_gzip_is_measured_before_its_rows_fill_the_memory(
     rows = gzip.compress(b"139.5,a name that nobody reads\n" * 2**15)
     (path := tmp_path / "t.gz").write_bytes(gzip.compress(b"lon,note\n") + rows * 200)
     parsed, cut = [], reader.cut
-    monkeypatch.setattr(reader, "cut", lambda *a: parsed.append(len(a[0])) or cut(*a))
+
+    def counting(blocks, *rest):
+        return cut((parsed.append(len(block)) or block for block in blocks), *rest)
+
+    monkeypatch.setattr(reader, "cut", counting)
     with pytest.raises(InputError, match="limit of 128 MiB"):
         read(path, [LON])
     assert sum(parsed) <= 2**24

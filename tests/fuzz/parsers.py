@@ -23,7 +23,7 @@ import numpy as np
 os.environ["NUMBA_DISABLE_JIT"] = "1"
 with atheris.instrument_imports(include=["ampgrid"], enable_loader_override=False):
     from ampgrid import InputError, velocity
-    from ampgrid.estimate.flatfile import read_flatfile
+    from ampgrid.estimate.flatfile import read_flatfile, refinement
     from ampgrid.estimate.response_spectra import accelerations
     from ampgrid.hazard.curves import join_curves
     from ampgrid.hazard.formats import read_curves
@@ -68,7 +68,7 @@ def peer_report(data):
 def flatfile(data):
     rows = read_flatfile(
         Member(saved(data)),
-        accelerations.DEFINITIONS,
+        (*accelerations.DEFINITIONS, refinement("pgv_cm_s")),
         more=accelerations.acceleration_column,
     )
     accelerations.accelerations_gal(rows, file="input", units="g", component=None)
