@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ampgrid.arrays import Floats, Floats32
+from ampgrid.arrays import Floats, Floats32, Ints
 from ampgrid.elementary import exp2
 from ampgrid.gridding.covariance import (
     Covariance,
@@ -21,14 +21,27 @@ from ampgrid.gridding.covariance import (
     separations,
 )
 from ampgrid.jit import callee, kernel
-from ampgrid.lanes import WIDTH, at_most, empty_rows, load, outer, spread, sqrt, store
+from ampgrid.lanes import (
+    WIDTH,
+    at_least,
+    at_most,
+    empty_rows,
+    largest,
+    load,
+    outer,
+    spread,
+    sqrt,
+    store,
+)
 
 # Codes are spread this far, so that the square of any difference passes any weight.
 _CODE_STEP = 64.0
 _NO_CAP = 1e6
 # Rows before the predictors: x and y in regional ranges, and the weighted variance.
 _FIRST = 3
-_POINTS_AT_ONCE = 128
+_POINTS_AT_ONCE = 48
+# The regional term stops falling at 2 to the minus this, where it no longer counts.
+_FARTHEST = 20.0
 _LOG2_E = math.log2(math.e)
 
 
@@ -106,10 +119,22 @@ class ProductKernel(Covariance):
         runs = in_runs(self._expanded(places, points[0], 1.0))
         sills = np.outer([self.regional_sill, self.likeness_sill], weights)
         ours = np.vstack([self._expanded(points, points[0], 2.0), sills])
+        # Stations of the same classes stand together. Those of none are alike here.
+        codes = ours[len(runs) - len(self.class_weights) : len(runs)]
+        codes[codes < 0] = -2 * _CODE_STEP
+        order = np.lexsort([np.arange(len(points)), *codes])
+        unlike = np.flatnonzero(np.diff(codes[:, order]).any(axis=0)) + 1
+        edges = np.union1d(unlike, np.r_[: len(points) : _POINTS_AT_ONCE, len(points)])
+        ours = np.ascontiguousarray(ours.T[order], np.float32)
+        ends = (
+            each.reduceat(ours[:, :2], edges[:-1]) for each in (np.minimum, np.maximum)
+        )
         total = np.empty((1, runs.shape[1]), np.float32)
         _accumulate(
             runs,
-            np.ascontiguousarray(ours.T, np.float32),
+            ours,
+            edges,
+            np.hstack(list(ends)),
             _LOG2_E * np.array(self.class_weights, np.float32),
             empty_rows(_POINTS_AT_ONCE, 2),
             total,
@@ -233,37 +258,53 @@ def _moments(
 
 @outer
 def _accumulate(
-    places: Floats32, points: Floats32, caps: Floats32, room: Floats32, total: Floats32
+    places: Floats32,
+    points: Floats32,
+    edges: Ints,
+    boxes: Floats32,
+    caps: Floats32,
+    room: Floats32,
+    total: Floats32,
 ) -> None:
     """Sum the points' terms at each place, with exponents in powers of 2.
 
     `places` has a row for each term of `_expanded` and `points` a column, followed by
     the two sills times the point's weight. `caps` is for the classes, which come last.
+    `edges` cuts the points into groups that share their classes, and `boxes` has the
+    west, south, east and north of each.
     """
     classes = len(places) - caps.size
     for start in range(0, total.shape[1], WIDTH):
         x, y, summed = load(places, 0, start), load(places, 1, start), spread(0.0)
-        for first in range(0, len(points), len(room)):
-            some = points[first : first + len(room)]
-            # As one loop, this would be a chain too long for the processor to overlap.
-            for j in range(len(some)):
-                dx, dy = x - some[j, 0], y - some[j, 1]
-                store(room, j, 0, 0.0 - sqrt(dx * dx + dy * dy))
-                store(room, j, WIDTH, load(places, 2, start) + some[j, 2])
-            for j in range(len(some)):
-                store(room, j, 0, exp2(load(room, j, 0)) * some[j, -2] + some[j, -1])
+        for group in range(len(edges) - 1):
+            some, own = points[edges[group] : edges[group + 1]], load(places, 2, start)
+            for row in range(classes, len(places)):
+                apart = load(places, row, start) - some[0, row]
+                own = own - at_most(apart * apart, caps[row - classes])
+            dx = at_least(at_least(boxes[group, 0] - x, x - boxes[group, 2]), 0.0)
+            dy = at_least(at_least(boxes[group, 1] - y, y - boxes[group, 3]), 0.0)
+            if largest(0.0 - dx * dx - dy * dy) < -1.01 * _FARTHEST**2:
+                # This short cut changes no bit of the result.
+                for j in range(len(some)):
+                    store(
+                        room, j, 0, spread(some[j, -2]) * 2.0**-_FARTHEST + some[j, -1]
+                    )
+                    store(room, j, WIDTH, own + some[j, 2])
+            else:
+                # As one loop, this would be too long for the processor to overlap.
+                for j in range(len(some)):
+                    dx, dy = x - some[j, 0], y - some[j, 1]
+                    store(room, j, 0, 0.0 - at_most(sqrt(dx * dx + dy * dy), _FARTHEST))
+                    store(room, j, WIDTH, own + some[j, 2])
+                for j in range(len(some)):
+                    near = exp2(load(room, j, 0))
+                    store(room, j, 0, near * some[j, -2] + some[j, -1])
             for row in range(_FIRST, classes, 3):
                 a, b = load(places, row, start), load(places, row + 1, start)
                 c, theirs = load(places, row + 2, start), some[:, row:]
                 for j in range(len(some)):
                     power = load(room, j, WIDTH) + a * theirs[j, 0] + b * theirs[j, 1]
                     store(room, j, WIDTH, power + c * theirs[j, 2])
-            for row in range(classes, len(places)):
-                code, cap = load(places, row, start), caps[row - classes]
-                for j in range(len(some)):
-                    apart = code - some[j, np.uint64(row)]
-                    power = load(room, j, WIDTH) - at_most(apart * apart, cap)
-                    store(room, j, WIDTH, power)
             for j in range(len(some)):
                 summed = summed + load(room, j, 0) * exp2(load(room, j, WIDTH))
         store(total, 0, start, summed)

@@ -57,6 +57,27 @@ def test_equals_the_conditional_normal(count, most):
     assert np.median(ratio) < 1.05, "with many stations, sigma errs a little high"
 
 
+def test_a_wide_network_sums_exactly_and_alike_in_any_batch():
+    rng = np.random.default_rng(5)
+    points, predictors = scatter(rng, 900)
+    points *= [40, 3]
+    predictors.classes["unit"][::7] = np.nan
+    points[600:] = points[600:][np.argsort(points[600:, 0])]
+    k, values = dense(points, predictors, 600), rng.normal(0, 0.2, 600)
+    k[np.diag_indices(900)] = k.diagonal() + np.isnan(predictors.classes["unit"]) * (
+        0.03 * (1 - np.exp(-0.5))
+    )
+    stations, cells = predictors.take(slice(600)), predictors.take(slice(600, None))
+    field = krige(*points[:600].T, values, predictors=stations, covariance=KERNEL)
+    mean = field.mean(*points[600:].T, None, cells)
+    exact = values @ np.linalg.solve(k[:600, :600], k[:600, 600:])
+    within = cells.outside(stations) <= np.isnan(cells.classes["unit"])
+    np.testing.assert_allclose(mean[within], exact[within], atol=5e-5)
+    mixed = rng.permutation(300)
+    again = field.mean(*points[600:][mixed].T, None, cells.take(mixed))
+    np.testing.assert_array_equal(again, mean[mixed])
+
+
 def test_gradient_matches_finite_differences_with_gaps():
     rng = np.random.default_rng(1)
     points, predictors = scatter(rng, 50)
