@@ -19,12 +19,12 @@ from ampgrid.threads import in_order
 from ampgrid.validation.folds import Split
 from ampgrid.validation.scores import Errors
 
-FEWEST_STATIONS = 1000
+_FEWEST_STATIONS = 1000
 
 
 def has_closed_form(values: StationValues) -> bool:
     """Tell whether every period has stations enough, and none has predictors."""
-    return not values.predictors and values.known.sum(axis=0).min() >= FEWEST_STATIONS
+    return not values.predictors and values.known.sum(axis=0).min() >= _FEWEST_STATIONS
 
 
 def kriging_errors(
@@ -38,9 +38,7 @@ def kriging_errors(
     if covariates is not None:
         methods["kriging-covariates"] = covariates
     errors = {
-        (name, scheme): Errors(*np.full((2, *values.log10.shape), np.nan))
-        for scheme in schemes
-        for name in methods
+        (name, scheme): Errors.unknown(values) for scheme in schemes for name in methods
     }
 
     def fill(work: tuple[str, int]) -> None:

@@ -49,6 +49,11 @@ class Errors:
     log10: Floats
     variance: Floats
 
+    @classmethod
+    def unknown(cls, values: StationValues) -> "Errors":
+        """Return room for an error at each of the values."""
+        return cls(*np.full((2, *values.log10.shape), np.nan))
+
     def rows(self, method: str, scheme: str, period_s: Floats) -> list[list[object]]:
         """Return a row of `COLUMNS` for each period at which there are errors."""
         rows: list[list[object]] = []
@@ -85,7 +90,7 @@ def try_methods(
         return periods, {name: method(*split, periods) for name, method in usable}
 
     errors = {
-        (name, scheme): Errors(*np.full((2, *values.log10.shape), np.nan))
+        (name, scheme): Errors.unknown(values)
         for scheme in schemes
         for name in methods()
     }
