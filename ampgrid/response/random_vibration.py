@@ -48,7 +48,7 @@ _PATH_DURATION_S_PER_KM = 0.05
 # a wide band would hide. The factors are fitted to time series of Mw 5 to 8 on 60
 # synthetic and real columns.
 _RINGING, _RINGING_IF_UNEVEN, _ECHOES = 2.0, 1.5, 0.25
-# Slopes are measured across this much at least, so that finer steps find the same.
+# Slopes are measured across about this much, so that finer steps find the same.
 _SLOPE_SPAN_HZ = 0.054
 
 
